@@ -1,0 +1,8 @@
+# A simulated bolus that crosses the full-size scanner, reconstructed frame by frame.
+name: film
+simulation: {}
+measurements:
+  - {name: bolus, phantom: bolus, series: {}}
+weightings: [whitened]
+methods: [rsvd1]
+ranks: [500]

@@ -1,0 +1,92 @@
+"""A pilot image from the data alone, which the rule `auto` and the rank `auto` steer by.
+
+Once noise is averaged away, what limits an image is that tracer does not fill whole voxels. The
+pilot is therefore solved on a grid twice as fine, with the smooth system functions interpolated
+to it, under a total-variation penalty that follows the misfit. Its errors are small, and unlike
+those of the methods that it judges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.solvers.norms import spectral_norm
+from mpirecon.solvers.operands import Factors
+
+_ITERATIONS = 500
+_PENALTY = 0.05  # In units of the misfit per row times the mean column norm.
+_SPLIT = 2
+
+
+class Pilot(NamedTuple):
+    image: Array
+    misfit: float  # ‖Ax − y‖: the noise together with the model's error.
+
+
+def _interpolation(size: int) -> Array:
+    """Along one axis: the amounts at the voxels that give the signal of amounts on the fine grid."""
+
+    def cosine_means(cells: int) -> Array:
+        orders = np.arange(size)
+        centres = (np.arange(cells) + 0.5) / cells
+        return np.asarray(np.cos(np.pi * np.outer(centres, orders)) * np.sinc(orders / (2 * cells)))
+
+    weights = np.linalg.solve(cosine_means(size).T, cosine_means(_SPLIT * size).T)
+    return (weights / _SPLIT).astype(np.float32)
+
+
+def _along_axes(matrices: list[Array], volume: Array) -> Array:
+    planes = matrices[1] @ (volume @ matrices[2].T)
+    return np.asarray(np.tensordot(matrices[0], planes, 1))
+
+
+def _divergence(field: Array) -> Array:
+    zero = np.float32(0)
+    return np.sum([np.diff(field[axis], axis=axis, prepend=zero) for axis in range(3)], axis=0)
+
+
+def _denoise(volume: Array, field: Array, weight: float) -> Array:
+    """One dual step toward the nonnegative TV proximum; `field` carries over between calls."""
+    image = np.maximum(volume + _divergence(field), 0)
+    for axis in range(3):
+        field[axis][(slice(None),) * axis + (slice(-1),)] += np.diff(image, axis=axis) / 12
+    field *= weight / np.maximum(np.sqrt(np.square(field).sum(axis=0)), weight)
+    return np.asarray(np.maximum(volume + _divergence(field), 0))
+
+
+def _reduced(factors: Factors, y: Array, offset: Array) -> tuple[Array, Array, float]:
+    """The system with `offset` added to each column, on k + 1 rows, and the y² that they miss."""
+    both = np.array([y, offset], np.float32)
+    inside = both @ factors.ut.T
+    y_beyond, offset_beyond = (both - inside @ factors.ut).astype(np.float64)
+    length = float(np.linalg.norm(offset_beyond))
+    along = y_beyond @ offset_beyond / (length or 1.0)
+    rows = factors.s[:, None] * factors.vt + inside[1, :, None]
+    matrix = np.vstack([rows, np.full((1, rows.shape[1]), length, np.float32)])
+    return matrix, np.append(inside[0], along), max(0.0, y_beyond @ y_beyond - along**2)
+
+
+def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> Pilot:
+    """`offset` is the error that all columns share, where the background taken was not their own."""
+    size = float(np.linalg.norm(y))
+    if not size:
+        return Pilot(np.zeros(factors.vt.shape[1]), 0.0)
+    matrix, data, beyond = _reduced(factors, y / size, offset)
+    coarsen = [_interpolation(count) for count in shape]
+    refine = [np.ascontiguousarray(each.T) for each in coarsen]
+    gain = spectral_norm(matrix) * np.prod([np.linalg.norm(each, 2) for each in coarsen])
+    step = float(gain) ** -2
+    penalty = _PENALTY * float(np.linalg.norm(matrix) / np.sqrt(matrix.shape[1] * len(y)))
+    data = data.astype(np.float32)
+
+    x = ahead = np.zeros([_SPLIT * count for count in shape], np.float32)
+    field = np.zeros((3, *x.shape), np.float32)
+    for iteration in range(_ITERATIONS):  # Accelerated proximal gradient steps.
+        residual = matrix @ _along_axes(coarsen, ahead).ravel() - data
+        misfit = float(np.sqrt(residual @ residual + beyond))
+        gradient = _along_axes(refine, (residual @ matrix).reshape(shape))
+        new = _denoise(ahead - step * gradient, field, max(step * penalty * misfit, 1e-30))
+        x, ahead = new, new + iteration / (iteration + 4) * (new - x)
+    cells = x.reshape([each for count in shape for each in (count, _SPLIT)])
+    return Pilot(size * cells.mean(axis=(1, 3, 5), dtype=float).ravel(), size * misfit)

@@ -1,0 +1,7 @@
+"""The one error that users see without a traceback."""
+
+REFUSAL = "mpirecon: error: "
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file or key, the cause and the fix."""

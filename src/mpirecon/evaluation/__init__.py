@@ -1,0 +1,1 @@
+"""Scores, the paper's claims and timing."""

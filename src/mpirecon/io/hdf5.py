@@ -1,0 +1,100 @@
+"""Opening other people's HDF5 files, and reading their fields however they are typed."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.io.scan import Source
+
+_FIELD_BYTES = 1 << 28
+
+
+def open_read_only(path: Path) -> h5py.File:
+    # Locks fail on some network file systems, and no file is ever written while it is read.
+    return h5py.File(path, "r", locking=False)
+
+
+def open_input(source: Source) -> h5py.File:
+    try:
+        return open_read_only(source.path)
+    except OSError as error:
+        if "truncated" in str(error) or h5py.is_hdf5(source.path):
+            cause = "is cut short or damaged. Copy or download it again."
+        else:
+            cause = (
+                "is not an HDF5 file, as MDF files are. Give an .mdf file, "
+                "or a bare array whose name ends in .mat, .npy or .npz."
+            )
+        raise source.refuse(cause) from error
+
+
+def require_stored(source: Source, dataset: h5py.Dataset) -> None:
+    """Refuse a dataset that is too large, or that HDF5 would silently pad with zeros."""
+    source.require_size(dataset.name, math.prod(dataset.shape) * dataset.dtype.itemsize)
+    if dataset.chunks:
+        counts = zip(dataset.shape, dataset.chunks, strict=True)
+        whole = dataset.id.get_num_chunks() >= math.prod(-(-size // step) for size, step in counts)
+    else:
+        whole = dataset.is_virtual or dataset.id.get_storage_size() > 0
+    if not whole or not dataset.size:
+        raise source.refuse(
+            f"{dataset.name} claims the shape {dataset.shape}, but the file does not hold those "
+            "data. The recording or export stopped early: export it again."
+        )
+
+
+class Fields:
+    """Metadata by name. Each getter takes the spellings to try, and gives None for no field."""
+
+    def __init__(self, source: Source, file: h5py.File) -> None:
+        self.source, self.file = source, file
+
+    def array(self, *names: str) -> Array | None:
+        for name in names:
+            dataset = self.file.get(name)
+            if isinstance(dataset, h5py.Dataset) and dataset.shape is not None:
+                if math.prod(dataset.shape) * dataset.dtype.itemsize > _FIELD_BYTES:
+                    raise self.source.refuse(
+                        f"/{name} claims the shape {dataset.shape}, over the limit of 256 MiB for "
+                        "a metadata field. The header is damaged: export the file again."
+                    )
+                return np.asarray(dataset[()]) if dataset.size else None
+        return None
+
+    def numbers(self, *names: str, count: int | None = None) -> Array | None:
+        values = self.array(*names)
+        if values is None:
+            return None
+        if values.dtype.kind not in "biuf" or count not in (None, values.size):
+            raise self.source.refuse(
+                f"/{names[0]} should hold {count or 'only'} number(s), but is {values.dtype} "
+                f"of shape {values.shape}. Correct that field."
+            )
+        return values.astype(np.float64) if count is None else values.astype(np.float64).ravel()
+
+    def number(self, *names: str) -> float | None:
+        values = self.numbers(*names, count=1)
+        return None if values is None else float(values[0])
+
+    def flag(self, *names: str) -> bool:
+        return bool(self.number(*names))
+
+    def text(self, *names: str) -> str | None:
+        values = self.array(*names)
+        if values is None:
+            return None
+        first = values.ravel()[0]
+        text = first.decode(errors="replace") if isinstance(first, bytes) else str(first)
+        return text.strip("\0 ")
+
+    def need(self, value: Any, name: str) -> Any:
+        if value is None:
+            raise self.source.refuse(
+                f"/{name} is missing, and the data cannot be read without it. "
+                "Add that field as the MDF specification describes it."
+            )
+        return value

@@ -1,0 +1,32 @@
+"""Opening any input file as a Scan, or saying what it is instead."""
+
+from mpirecon.io import bare, mdf
+from mpirecon.io.formats import is_bare
+from mpirecon.io.scan import Scan, Source
+
+
+def open_scan(source: Source) -> Scan:
+    try:
+        with source.path.open("rb") as stream:
+            start = stream.read(512).removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    except FileNotFoundError:
+        raise source.refuse(
+            f"no such file. Correct the path; a relative one starts at {source.path.cwd()}."
+        ) from None
+    except OSError as error:
+        raise source.refuse(f"cannot be read ({error.strerror}). Give a readable file.") from None
+    if not start:
+        raise source.refuse("is empty. Copy or download it again.")
+    if start.startswith(b"version https://git-lfs"):
+        raise source.refuse("is a Git LFS pointer, not the data. Run `git lfs pull` where it lies.")
+    if start.startswith((b"<!doctype", b"<html", b"<?xml", b"<head", b"<body")):
+        raise source.refuse(
+            "is an HTML page, probably a server's error or login page. "
+            "Delete it and download the file itself."
+        )
+    if is_bare(str(source.path)):
+        return bare.read_header(source)
+    try:
+        return mdf.read_header(source)
+    except (OSError, KeyError, RuntimeError) as error:
+        raise source.refuse(f"is damaged ({error}). Copy or download it again.") from error

@@ -1,0 +1,74 @@
+"""Our own HDF5 files: datasets, attributes and a format version."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.errors import InputError
+from mpirecon.io.hdf5 import open_read_only
+from mpirecon.io.marks import FORMAT_VERSION
+
+_MAP_BYTES = 1 << 24  # Larger datasets are mapped, so that they stream from the disk.
+
+
+def _open_to_add(path: Path) -> h5py.File:
+    # Aligned, so that a mapped dataset is as fast as an array in memory.
+    return h5py.File(path, "a", locking=False, alignment_threshold=1024, alignment_interval=64)
+
+
+def write(path: Path, datasets: dict[str, Any], attributes: dict[str, Any]) -> None:
+    """Add to the file at `path`, or make it. Values of None are left out."""
+    with _open_to_add(path) as file:
+        for name, values in datasets.items():
+            if values is not None:
+                file.create_dataset(name, data=values)
+        file.attrs.update({name: value for name, value in attributes.items() if value is not None})
+        file.attrs["format_version"] = FORMAT_VERSION
+
+
+def allocate(path: Path, name: str, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Add a contiguous dataset to an HDF5 file, and map it for writing."""
+    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    with _open_to_add(path) as file:
+        dataset = file.create_dataset(name, shape, dtype, dcpl=early, fill_time="never")
+        offset, size = dataset.id.get_offset(), dataset.nbytes
+    if hasattr(os, "posix_fallocate"):
+        # A full disk is then an error here, not a crash at some later store.
+        with path.open("r+b") as stream:
+            os.posix_fallocate(stream.fileno(), offset, size)
+    return np.memmap(path, dtype, "r+", offset, shape).view(np.ndarray)
+
+
+class Result:
+    """A stored result: `result["name"]` is a dataset, `result.attributes` the rest."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with open_read_only(path) as file:
+            self.names = set(file)
+            self.attributes = {
+                name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+                for name, value in file.attrs.items()
+            }
+        version = self.attributes.get("format_version")
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: has format version {version}, and this release reads {FORMAT_VERSION}. "
+                "Upgrade mpirecon, or delete the file to have it made again."
+            )
+
+    def __getitem__(self, name: str) -> Array:
+        with open_read_only(self.path) as file:
+            dataset = file[name]
+            offset = dataset.id.get_offset()
+            if dataset.nbytes < _MAP_BYTES or offset is None:
+                return np.asarray(dataset[()])
+            return np.memmap(self.path, dataset.dtype, "r", offset, dataset.shape).view(np.ndarray)
+
+    def get(self, name: str) -> Array | None:
+        return self[name] if name in self.names else None

@@ -1,0 +1,104 @@
+"""One view of every input file: frames of spectra, and what the header says about them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.errors import InputError
+from mpirecon.grid import Grid
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input file, and what the config adds to it."""
+
+    path: Path
+    variable: str | None = None
+    grid: Grid | None = None
+    max_gb: float = 200.0
+
+    def refuse(self, cause_and_fix: str) -> InputError:
+        return InputError(f"{self.path}: {cause_and_fix}")
+
+    def require_size(self, what: str, size: float) -> None:
+        if size > self.max_gb * 1e9:
+            raise self.refuse(
+                f"{what} claims {size / 1e9:.4g} GB, over the limit of {self.max_gb:g} GB. "
+                "If the file is sound, raise max_input_gb."
+            )
+
+
+@dataclass(kw_only=True)
+class Scan(ABC):
+    source: Source
+    form: str  # For people: the format and how the data lie in it.
+    channels: int
+    bins: Array  # The 0-based frequency bin of each stored component.
+    is_empty: Array  # For each frame.
+    acquired: Array  # For each frame, its place in time.
+    grid: Grid | None = None  # Only a calibration has one.
+    voxel_frames: Array | None = None  # The frame of each voxel, x fastest.
+    is_complex: bool = True
+    samples: int | None = None  # None for a bare array, which has no frequencies.
+    bandwidth: float | None = None
+    periods: int = 1
+    frame_seconds: float | None = None
+    sequence: dict[str, Array] = field(default_factory=dict)
+    background_corrected: bool = False
+    transfer_corrected: bool = False
+    has_frequency_selection: bool = False
+    transfer: Array | None = None  # (channels, all bins); NaN where the file has no value.
+    stored_snr: Array | None = None  # (channels, stored components).
+    mmol_per_unit: float | None = None
+    simulated: bool = False
+    doubts: list[str] = field(default_factory=list)  # Assumptions that deserve a warning.
+
+    @property
+    def frames(self) -> int:
+        return len(self.is_empty)
+
+    @property
+    def is_bare(self) -> bool:
+        return self.samples is None
+
+    def frequencies(self, bins: Array) -> Array:
+        assert self.bandwidth is not None and self.samples is not None
+        return bins * (2 * self.bandwidth / self.samples)
+
+    def positions(self, bins: Array) -> Array:
+        """Where the given bins are stored."""
+        order = np.argsort(self.bins)
+        return order[np.searchsorted(self.bins, bins, sorter=order)]
+
+    def spectra(self, frames: slice, channel: int, bins: Array) -> Array:
+        """A new complex array (bins, frames), with repeated periods averaged."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = self._read(frames, channel, self.positions(bins))
+        finite = np.isfinite(values).all(axis=0)
+        if not finite.all():
+            raise self.source.refuse(
+                f"frame {frames.start + int(np.argmin(finite)) + 1} of channel {channel + 1} holds "
+                "NaN or infinite values. Export the scan again, or repair that frame."
+            )
+        return values
+
+    @abstractmethod
+    def _read(self, frames: slice, channel: int, positions: Array) -> Array: ...
+
+
+def as_complex(raw: Array) -> Array:
+    """Native complex numbers, in single precision where that loses nothing."""
+    names = raw.dtype.names
+    if names:
+        real, imaginary = ("r", "i") if "r" in names else ("real", "imag")
+        values = raw[real].astype(np.result_type(raw.dtype[real], np.complex64))
+        values.imag = raw[imaginary]
+        return values
+    return raw.astype(np.result_type(raw.dtype, np.complex64), copy=False)
+
+
+def holds_complex(dtype: np.dtype) -> bool:
+    return dtype.kind == "c" or set(dtype.names or ()) in ({"r", "i"}, {"real", "imag"})

@@ -1,0 +1,1 @@
+"""A simulated scanner that writes ordinary MDF."""

@@ -1,0 +1,41 @@
+"""What an empty scanner records: coloured noise, and feedthrough that drifts."""
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.simulation.scanner import Scanner
+
+# Set so that the full-size calibration has about as many components of SNR > 2 as Open MPI's.
+_DENSITY = 4.0e-3
+_INTERFERENCE_HZ = np.array([[132e3, 310e3, 455e3], [97e3, 228e3, 540e3], [176e3, 372e3, 590e3]])
+_HARMONICS = np.arange(1, 21)
+_DRIFT = 0.002
+
+
+def deviation(scanner: Scanner, level: float) -> Array:
+    """Of the real or imaginary part of one frame's spectrum, as (3, bins)."""
+    hertz = scanner.hertz
+    flicker = (150e3 / np.maximum(hertz, 20e3)) ** 2
+    lines = (300 / (1 + ((hertz - _INTERFERENCE_HZ[..., None]) / 1.5e3) ** 2)).sum(axis=1)
+    power = (1 + flicker + lines) * np.array([[1.0], [0.4], [6.0]])
+    return np.asarray(
+        level * _DENSITY * np.sqrt(power * scanner.samples * scanner.base_frequency_hz / 4)
+    )
+
+
+def noise(rng: np.random.Generator, deviations: Array, frames: int) -> Array:
+    parts = rng.standard_normal((frames, *deviations.shape, 2), np.float32)
+    spectra = parts.view(np.complex64)[..., 0] * deviations.astype(np.float32)
+    spectra[..., [0, -1]] = spectra[..., [0, -1]].real
+    return np.asarray(spectra)
+
+
+def add_feedthrough(spectra: Array, scanner: Scanner, hours: Array) -> None:
+    """Add the drive's harmonics to (frames, 3, bins), as they stand at each frame's time."""
+    drift = 1 + _DRIFT * (np.sin(hours * 1.3) + 1j * np.sin(hours * 0.7))
+    for coil, divider in enumerate(scanner.dividers):
+        bins = _HARMONICS * (scanner.samples // divider)
+        orders = _HARMONICS[bins < scanner.samples // 2]
+        leak = 100 * scanner.samples * np.exp(1j * orders * (coil + 1)) / orders**3
+        coupling = np.where(np.arange(3) == coil, 1.0, 0.05)[:, None]
+        spectra[:, :, bins[: len(orders)]] += drift[:, None, None] * coupling * leak

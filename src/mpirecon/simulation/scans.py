@@ -1,0 +1,143 @@
+"""Simulated calibrations and measurements, in the layout of the Open MPI files."""
+
+import itertools
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.fft import irfft
+
+from mpirecon.arrays import Array, blocks
+from mpirecon.grid import Grid
+from mpirecon.io.mdf_writer import grid_fields, mandatory_fields, write_fields
+from mpirecon.io.results import allocate
+from mpirecon.phantoms import PHANTOMS, Shape, presence
+from mpirecon.progress import progress
+from mpirecon.simulation import noise
+from mpirecon.simulation.scanner import DRIVE_PHASE, DRIVE_T, GRADIENT_T_PER_M, Scanner
+from mpirecon.threads import thread_count
+
+SAMPLE_MMOL_PER_L = 100.0
+_AVERAGES = 1000  # Of each calibration scan.
+_CALIBRATION_HOURS, _MEASUREMENT_HOUR = 6.0, 7.0
+_FINER = 4  # Phantom points along each edge of a voxel.
+
+
+def _header(scanner: Scanner, subject: str, is_empty: Array, mmol_per_l: float) -> dict[str, Any]:
+    drive, receiver = "acquisition/drivefield", "acquisition/receiver"
+    flags = [
+        "BackgroundCorrected", "FastFrameAxis", "FourierTransformed", "FramePermutation",
+        "FrequencySelection", "SparsityTransformed", "SpectralLeakageCorrected",
+        "TransferFunctionCorrected",
+    ]  # fmt: skip
+    return {
+        **mandatory_fields(),
+        **{f"measurement/is{flag}": False for flag in flags},
+        **{f"tracer/{key}": ["simulated"] for key in ("batch", "name", "vendor")},
+        "tracer/solute": ["Fe"],
+        "tracer/volume": [0.0],
+        "tracer/concentration": [mmol_per_l / 1000],
+        "experiment/isSimulation": True,
+        "experiment/subject": subject,
+        "scanner/name": "mpirecon simulator",
+        "scanner/topology": "FFP",
+        "acquisition/numFrames": len(is_empty),
+        "acquisition/gradient": np.diag(GRADIENT_T_PER_M)[None, None],
+        "acquisition/offsetField": np.zeros((1, 1, 3)),
+        f"{drive}/baseFrequency": float(scanner.base_frequency_hz),
+        f"{drive}/cycle": scanner.samples / scanner.base_frequency_hz,
+        f"{drive}/divider": np.array(scanner.dividers)[:, None],
+        f"{drive}/numChannels": 3,
+        f"{drive}/phase": np.full((1, 3, 1), DRIVE_PHASE),
+        f"{drive}/strength": np.full((1, 3, 1), DRIVE_T),
+        f"{drive}/waveform": [["sine"]] * 3,
+        f"{receiver}/bandwidth": scanner.base_frequency_hz / 2,
+        f"{receiver}/numChannels": 3,
+        f"{receiver}/numSamplingPoints": scanner.samples,
+        "measurement/isBackgroundFrame": is_empty,
+    }
+
+
+def _robot_times(grid: Grid) -> Array:
+    """When each stored frame was taken: a meander, with an empty scan before and after each line."""
+    (nx, ny, _), (z, y, x) = grid.size, np.indices(grid.shape).reshape(3, -1)
+    line = z * ny + np.where(z % 2, ny - 1 - y, y)
+    scans = line * (nx + 1) + 1 + np.where(line % 2, nx - 1 - x, x)
+    return np.concatenate([scans, np.arange(line.max() + 2) * (nx + 1)])
+
+
+def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, seed: int) -> None:
+    times = _robot_times(grid)
+    fields = _header(
+        scanner, "delta sample", np.arange(len(times)) >= grid.voxels, SAMPLE_MMOL_PER_L
+    )
+    fields |= grid_fields("calibration", grid) | {
+        "acquisition/numAverages": _AVERAGES,
+        "calibration/method": "simulation",
+        "calibration/deltaSampleSize": grid.spacing * 1e-3,
+        "calibration/isMeanderingGrid": True,
+        "measurement/isFastFrameAxis": True,
+        "measurement/isFourierTransformed": True,
+        "measurement/isFramePermutation": True,
+        "measurement/framePermutation": times + 1,
+    }
+    write_fields(path, fields)
+    data = allocate(path, "measurement/data", (1, 3, len(scanner.hertz), len(times)), np.complex64)
+    # The sample fills its voxel: two Gauss points along each edge.
+    nodes = np.array(list(itertools.product((-1, 1), repeat=3))) * grid.spacing / np.sqrt(12)
+    points = grid.points()[:, None] + nodes
+    nanomoles = np.full(8, SAMPLE_MMOL_PER_L * grid.spacing.prod() / 8)
+    rng, deviation = np.random.default_rng([seed, 0]), noise.deviation(scanner, level)
+    for block in progress(blocks(len(times), 24 * scanner.samples), "calibration"):
+        spectra = noise.noise(rng, deviation / np.sqrt(_AVERAGES), len(times[block]))
+        noise.add_feedthrough(spectra, scanner, times[block] / len(times) * _CALIBRATION_HOURS)
+        if len(points[block]):
+            spectra[: len(points[block])] += scanner.spectra(points[block], nanomoles)
+        data[0, :, :, block] = spectra.transpose(1, 2, 0)
+
+
+def _signal(scanner: Scanner, shape: Shape, grid: Grid) -> Array:
+    """From points much closer than the voxels, so that the calibration is not the true model."""
+    spacing = grid.spacing / _FINER
+    counts = 2 * np.ceil(np.array(shape.reach_mm) / spacing)
+    fine = Grid.of(counts, counts * spacing)
+    nanomoles = shape.on(fine).ravel() * spacing.prod()
+    filled = nanomoles > 0
+    return np.asarray(scanner.spectra(fine.points()[None, filled], nanomoles[filled])[0])
+
+
+def write_measurement(
+    path: Path, scanner: Scanner, grid: Grid, level: float, seed: int,
+    phantom: str, frames: int, empty_frames: int,
+) -> None:  # fmt: skip
+    shapes, weights = PHANTOMS[phantom], presence(phantom, frames)
+    signals = np.array([_signal(scanner, shape, grid) for shape in shapes])
+    truths = np.array([shape.on(grid) for shape in shapes])
+    is_empty = np.arange(frames + empty_frames) >= frames
+    deviation = noise.deviation(scanner, level)
+
+    # The gain leaves room in int16 for the signal, the feedthrough and seven deviations of noise.
+    loudest = signals.copy()
+    noise.add_feedthrough(loudest, scanner, np.full(len(loudest), _MEASUREMENT_HOUR))
+    spread = 2 * np.linalg.norm(deviation, axis=1) / scanner.samples
+    peak = np.abs(irfft([loudest, loudest - signals], scanner.samples)).max(axis=(0, 1, 3))
+    step = (1.1 * peak + 7 * spread) / np.iinfo(np.int16).max
+
+    fields = _header(scanner, f"{phantom} phantom", is_empty, float(truths.max())) | {
+        "acquisition/receiver/dataConversionFactor": np.stack([step, np.zeros(3)], axis=1),
+        "_phantom/concentration": np.tensordot(weights.mean(axis=0), truths, 1),
+    }
+    if len(shapes) > 1:
+        fields["_phantom/frames"] = np.tensordot(weights, truths, 1).astype(np.float32)
+    write_fields(path, fields)
+    data = allocate(path, "measurement/data", (len(is_empty), 1, 3, scanner.samples), np.int16)
+    weights = np.vstack([weights, np.zeros((empty_frames, len(shapes)))])
+    seconds = np.arange(len(is_empty)) * scanner.samples / scanner.base_frequency_hz
+    rng = np.random.default_rng([seed, zlib.crc32(phantom.encode())])
+    for block in progress(blocks(len(is_empty), 48 * scanner.samples), phantom):
+        spectra = np.tensordot(weights[block], signals, 1)
+        spectra += noise.noise(rng, deviation, len(spectra))
+        noise.add_feedthrough(spectra, scanner, _MEASUREMENT_HOUR + seconds[block] / 3600)
+        signal = irfft(spectra, scanner.samples, workers=thread_count())
+        data[block, 0] = np.rint(signal / step[:, None]).clip(-32768, 32767)

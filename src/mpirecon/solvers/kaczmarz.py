@@ -1,0 +1,85 @@
+"""Algorithm 1 of the paper, for many α or many frames in shared passes over the matrix."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mpirecon.arrays import Array, blocks
+from mpirecon.progress import progress
+from mpirecon.solvers import barrier
+from mpirecon.solvers.kernels import BLOCK, gram_blocks, row_products, sweep_columns
+from mpirecon.solvers.tiles import DEPTH, LANES
+from mpirecon.threads import run_together, shares, thread_count
+
+BATCH = 60  # Images that share one pass; more would fall out of the cache.
+_COLUMNS_PER_THREAD = 512  # With fewer, threads meet for longer than they work.
+_PRODUCTS_PER_CALL = 1 << 32  # Python regains control this often, for progress and Ctrl-C.
+
+
+def _aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    memory = np.zeros(math.prod(shape) + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + math.prod(shape)].reshape(shape)
+
+
+def _scratch(images: int) -> tuple[Array, Array]:
+    """One thread's steps η, in float64 for the solve and float32 for the update."""
+    return np.empty((BLOCK, images)), _aligned_zeros(images, BLOCK)
+
+
+def products(matrix: Array, vectors: Array) -> Array:
+    """`vectors @ matrix.T`, on our threads: after a call, those of BLAS spin and fight ours."""
+    vectors = np.ascontiguousarray(vectors, np.float32)
+    if vectors.shape[1] != matrix.shape[1]:
+        raise ValueError(f"vectors of shape {vectors.shape} do not fit a {matrix.shape} matrix")
+    out = np.empty((len(vectors), len(matrix)), np.float32)
+    work = partial(row_products, np.ascontiguousarray(matrix, np.float32), vectors, out)
+    run_together(work, shares(len(matrix), thread_count(), BLOCK))
+    return out
+
+
+class Kaczmarz:
+    """A float32 matrix, which may be a memory map, with the Gram blocks that all solves share."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = np.ascontiguousarray(matrix, np.float32)
+        self.gram = np.zeros((-(-len(matrix) // BLOCK), BLOCK, BLOCK), np.float32)
+        work = partial(gram_blocks, self.matrix, self.gram)
+        run_together(work, shares(len(self.gram), thread_count()))
+
+    def solve(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
+        """One image for each α. `y` has one row for all of them, or one row for each."""
+        if y.shape[1] != len(self.matrix) or len(y) not in (1, len(alphas)):
+            raise ValueError(f"data of shape {y.shape} do not fit a {self.matrix.shape} matrix")
+        images = np.empty((len(alphas), self.matrix.shape[1]), np.float32)
+        for batch in blocks(len(alphas), 1, BATCH):
+            data = y if len(y) == 1 else y[batch]
+            images[batch] = self._solve_batch(data, alphas[batch], sweeps, omega)
+        return images
+
+    def _solve_batch(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
+        (n, m), count = self.matrix.shape, len(alphas)
+        slabs = shares(m, min(thread_count(), m // _COLUMNS_PER_THREAD), DEPTH * LANES)
+        # Rows are an odd number of whole cache lines, which spreads them over the cache.
+        x = _aligned_zeros(count, (-(-m // 16) | 1) * 16)
+        work = partial(
+            sweep_columns,
+            self.matrix,
+            self.gram,
+            np.ascontiguousarray(y.T, np.float32),
+            np.ascontiguousarray(alphas, np.float64),
+            float(omega),
+            x,
+            np.zeros_like(x),
+            np.zeros((n, count), np.float32),
+            _aligned_zeros(2, len(slabs), count, BLOCK),
+        )
+        for some in progress(blocks(sweeps, n * m * count, _PRODUCTS_PER_CALL), "Kaczmarz"):
+            arrivals, sweeps_now = barrier.counters(len(slabs)), some.stop - some.start
+            jobs = [
+                (arrivals, sweeps_now, t, *slab, *_scratch(count)) for t, slab in enumerate(slabs)
+            ]
+            run_together(work, jobs, abort=partial(barrier.release, arrivals))
+        return x[:, :m]

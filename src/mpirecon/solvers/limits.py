@@ -1,0 +1,3 @@
+"""Sizes past which a solver does not fit an ordinary machine."""
+
+GRAM_COLUMNS = 16384  # AᵀA is then 2 GiB, and its eigenvalues or its factor take as much again.

@@ -1,0 +1,1 @@
+"""One function for each method: it does the set-up and returns the solve."""

@@ -1,0 +1,177 @@
+"""Two register tiles of a matrix product, written as portable LLVM vector code.
+
+BLAS repacks both operands on every call, which costs more than the product itself when one
+side has 16 rows. These tiles read the matrix where it lies. LLVM lowers them for any CPU;
+only their size depends on how many vector registers there are.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from mpirecon.compiled import cpu_features
+
+LANES, IMAGES = (16, 5) if "+avx512f" in cpu_features() else (8, 3)
+DEPTH = 4  # Rows of a dot tile, and vectors across an update tile.
+
+_FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_VECTOR = ir.VectorType(_FLOAT, LANES)
+_ZEROS = _VECTOR(None)
+_SUFFIX = f"v{LANES}f32"
+
+
+class _Vectors:
+    """Emits vector operations on two-dimensional float32 arrays."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context, self.builder = context, builder
+
+    def call(self, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+        signature = ir.FunctionType(result, [value.type for value in values])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.builder.call(function, values, **flags)
+
+    def plus(self, index: Any, offset: int) -> Any:
+        return self.builder.add(index, _INDEX(offset))
+
+    def row(self, array_type: Any, value: Any, index: Any) -> Any:
+        array = self.context.make_array(array_type)(self.context, self.builder, value)
+        width = self.builder.extract_value(array.shape, 1)
+        return self.builder.gep(array.data, [self.builder.mul(index, width)])
+
+    def rows(self, matrix: Any, first: Any, count: int) -> list[Any]:
+        """`count` rows from `first`; those past the end repeat the last one."""
+        array = self.context.make_array(matrix[0])(self.context, self.builder, matrix[1])
+        last = self.plus(self.builder.extract_value(array.shape, 0), -1)
+        wanted = [self.plus(first, offset) for offset in range(count)]
+        inside = [self.builder.icmp_signed("<", index, last) for index in wanted]
+        pairs = zip(inside, wanted, strict=True)
+        return [self.row(*matrix, self.builder.select(ok, index, last)) for ok, index in pairs]
+
+    def across(self, start: Any, stop: Any, step: Any) -> None:
+        """Emit `step(column, mask)` for each vector of columns; only the last has a mask."""
+        builder = self.builder
+        tail = builder.sub(stop, builder.urem(builder.sub(stop, start), _INDEX(LANES)))
+        with cgutils.for_range_slice(builder, start, tail, _INDEX(LANES)) as (column, _):
+            step(column, None)
+        with builder.if_then(builder.icmp_signed("<", tail, stop)):
+            step(tail, self.lanes_before(stop, tail))
+
+    def splat(self, scalar: Any) -> Any:
+        empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
+        first = self.builder.insert_element(empty, scalar, _INT(0))
+        return self.builder.shuffle_vector(first, empty, ir.VectorType(_INT, LANES)(None))
+
+    def lanes_before(self, stop: Any, column: Any) -> Any:
+        left = self.builder.trunc(self.builder.sub(stop, column), _INT)
+        lanes = ir.VectorType(_INT, LANES)(list(range(LANES)))
+        return self.builder.icmp_signed("<", lanes, self.splat(left))
+
+    def _at(self, row: Any, column: Any) -> Any:
+        return self.builder.bitcast(self.builder.gep(row, [column]), _VECTOR.as_pointer())
+
+    def load(self, row: Any, column: Any, mask: Any = None) -> Any:
+        at = self._at(row, column)
+        if mask is None:
+            return self.builder.load(at, align=4)
+        return self.call(f"llvm.masked.load.{_SUFFIX}.p0", _VECTOR, at, _INT(4), mask, _ZEROS)
+
+    def prefetch(self, row: Any, column: Any) -> None:
+        """Start fetching into the second-level cache. Harmless past the end of an array."""
+        read, second_level, data = _INT(0), _INT(2), _INT(1)
+        at = self._at(row, column)
+        self.call("llvm.prefetch.p0", ir.VoidType(), at, read, second_level, data)
+
+    def store(self, value: Any, row: Any, column: Any) -> None:
+        self.builder.store(value, self._at(row, column), align=4)
+
+    def register(self, value: Any) -> Any:
+        return cgutils.alloca_once_value(self.builder, value)
+
+    def accumulate(self, register: Any, left: Any, right: Any) -> None:
+        total = self.builder.load(register)
+        fused = self.call(f"llvm.fmuladd.{_SUFFIX}", _VECTOR, left, right, total)
+        self.builder.store(fused, register)
+
+    def add_lanes_to(self, pointer: Any, register: Any) -> None:
+        values = self.builder.load(pointer), self.builder.load(register)
+        name = f"llvm.vector.reduce.fadd.{_SUFFIX}"
+        self.builder.store(self.call(name, _FLOAT, *values, fastmath=("reassoc",)), pointer)
+
+
+def dot_tile(images: int) -> Any:
+    """out[image + t, slot + r] += matrix[row + r, start:stop] · x[image + t, start:stop].
+
+    For r < DEPTH and t < `images`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        matrix, x, out = zip(signature.args[:3], values[:3], strict=True)
+        row, image, slot, start, stop = values[3:]
+        v = _Vectors(context, builder)
+        rows = v.rows(matrix, row, DEPTH)
+        xs = [v.row(*x, v.plus(image, t)) for t in range(images)]
+        sums = [[v.register(_ZEROS) for _ in rows] for _ in xs]
+
+        def step(column: Any, mask: Any) -> None:
+            x_parts = [v.load(each, column, mask) for each in xs]
+            for r, each in enumerate(rows):
+                part = v.load(each, column, mask)
+                if images == 1:  # Bound by memory: ask for the next tile's rows now.
+                    v.prefetch(v.row(*matrix, v.plus(row, r + DEPTH)), column)
+                for t, x_part in enumerate(x_parts):
+                    v.accumulate(sums[t][r], part, x_part)
+
+        v.across(start, stop, step)
+        for t, registers in enumerate(sums):
+            target = v.row(*out, v.plus(image, t))
+            for r, register in enumerate(registers):
+                v.add_lanes_to(builder.gep(target, [v.plus(slot, r)]), register)
+
+    @intrinsic
+    def tile(
+        _: Any, matrix: Any, x: Any, out: Any,
+        row: Any, image: Any, slot: Any, start: Any, stop: Any,
+    ) -> Any:  # fmt: skip
+        return types.void(matrix, x, out, *[types.int64] * 5), emit
+
+    return tile
+
+
+def update_tile(images: int, vectors: int) -> Any:
+    """x[image + t, columns] += Σ steps[image + t, r − first] · matrix[r, columns].
+
+    For first ≤ r < end, t < `images`, and `vectors` · LANES columns from `start`. A tile of one
+    vector reads the matrix only before `stop`; the rows of x must be padded to whole vectors.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        matrix, x, steps = zip(signature.args[:3], values[:3], strict=True)
+        first, end, image, start, stop = values[3:]
+        v = _Vectors(context, builder)
+        mask = v.lanes_before(stop, start) if vectors == 1 else None
+        columns = [v.plus(start, index * LANES) for index in range(vectors)]
+        xs = [v.row(*x, v.plus(image, t)) for t in range(images)]
+        weights = [v.row(*steps, v.plus(image, t)) for t in range(images)]
+        sums = [[v.register(_ZEROS) for _ in columns] for _ in xs]
+        with cgutils.for_range_slice(builder, first, end, _INDEX(1)) as (row, slot):
+            factors = [v.splat(builder.load(builder.gep(each, [slot]))) for each in weights]
+            for c, column in enumerate(columns):
+                part = v.load(v.row(*matrix, row), column, mask)
+                for t, factor in enumerate(factors):
+                    v.accumulate(sums[t][c], part, factor)
+        for each, registers in zip(xs, sums, strict=True):
+            for column, register in zip(columns, registers, strict=True):
+                v.store(builder.fadd(v.load(each, column), builder.load(register)), each, column)
+
+    @intrinsic
+    def tile(
+        _: Any, matrix: Any, x: Any, steps: Any,
+        first: Any, end: Any, image: Any, start: Any, stop: Any,
+    ) -> Any:  # fmt: skip
+        return types.void(matrix, x, steps, *[types.int64] * 5), emit
+
+    return tile

@@ -1,0 +1,21 @@
+"""The rSVD of a system matrix."""
+
+from pathlib import Path
+
+from mpirecon.io import results
+from mpirecon.solvers.norms import truncation_error
+from mpirecon.solvers.rsvd import factorise
+
+
+def factors(out: Path, matrix: Path, k: int, at_most: bool, p: int, q: int, seed: int) -> None:
+    system = results.Result(matrix)
+    values = system["matrix"]
+    ut, s, vt = factorise(values, min(k, *values.shape) if at_most else k, p, q, seed)
+    results.write(
+        out,
+        {"ut": ut, "s": s, "vt": vt},
+        {
+            "epsilon": truncation_error(values, ut, s, vt),
+            "simulated": system.attributes["simulated"],
+        },
+    )

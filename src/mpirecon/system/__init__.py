@@ -1,0 +1,1 @@
+"""From scans to the linear system: band, background, SNR, whitening, scale."""

@@ -1,0 +1,36 @@
+"""The data of a time series: the weighted rows of single frames, or of averaged groups."""
+
+import numpy as np
+
+from mpirecon.arrays import Array, blocks
+from mpirecon.io.scan import Scan
+from mpirecon.system.rows import Rows
+
+
+def frame_groups(scan: Scan, frames: list[int] | None, size: int) -> list[Array]:
+    """The stored frames of each image, in order of time. `frames` counts from 1."""
+    foreground = np.flatnonzero(~scan.is_empty)
+    in_time = foreground[np.argsort(scan.acquired[foreground])]
+    chosen = in_time[frames[0] - 1 : frames[1]] if frames else in_time
+    return [chosen[block] for block in blocks(len(chosen), 1, size)]
+
+
+def group_data(
+    scan: Scan, groups: list[Array], rows: Rows, background: Array, divisor: Array | None
+) -> Array:
+    """y for each group, as (groups, rows)."""
+    frames, sizes = np.concatenate(groups), [len(group) for group in groups]
+    owners = np.repeat(np.arange(len(groups)), sizes)[np.argsort(frames)]
+    frames = np.sort(frames)
+    runs = np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames) > 1) + 1)
+    reads = [run[block] for run in runs for block in blocks(len(run), 32 * len(scan.bins))]
+    y = np.zeros((len(groups), len(rows)), np.float32)
+    for span, channel, bins in rows.runs(1):
+        for read in reads:
+            spectra = scan.spectra(slice(frames[read[0]], frames[read[-1]] + 1), channel, bins)
+            if divisor is not None:
+                spectra = spectra / divisor[channel, bins, None]
+            spectra -= background[channel, bins, None]
+            for owner, values in zip(owners[read], rows[span].split(spectra, bins).T, strict=True):
+                y[owner, span] += values / sizes[owner]
+    return y

@@ -1,0 +1,86 @@
+"""Building the real system matrix in blocks: background, whitening and scale."""
+
+import logging
+
+import numpy as np
+
+from mpirecon.arrays import Array, blocks
+from mpirecon.errors import InputError
+from mpirecon.io.scan import Scan
+from mpirecon.progress import progress
+from mpirecon.solvers.norms import spectral_norm
+from mpirecon.system.background import empty_mean, interpolated
+from mpirecon.system.rows import Rows
+
+_SILENT = 1e-6  # A deviation this far under the median is rounding, and its inverse no weight.
+log = logging.getLogger(__name__)
+
+
+def whitened(rows: Rows, variance: Array) -> Rows:
+    """The rows over their deviations, less those that have none."""
+    deviation = np.sqrt(rows.pick(variance))
+    if not deviation.any():
+        raise InputError(
+            "weightings: the empty frames are all alike, so there is no noise to whiten by. "
+            "Set weightings: [plain]."
+        )
+    noisy = deviation > _SILENT * np.median(deviation[deviation > 0])
+    if not noisy.all():
+        log.warning("Whitening drops %d row(s) of zero variance.", (~noisy).sum())
+    return rows[noisy].divided_by(deviation[noisy])
+
+
+def fill(
+    out: Array, scan: Scan, rows: Rows, background: Array | str, divisor: Array | None
+) -> Array:
+    """Write the weighted rows, and return the calibration's mean empty scan, if it has any.
+
+    `background` is "none", "calibration", "interpolated", or the spectra to take off.
+    """
+    assert scan.voxel_frames is not None
+    own_mean = np.zeros((scan.channels, scan.bins.max() + 1), complex)
+    flat = np.zeros(len(rows), bool)
+    for run, channel, bins in progress(list(rows.runs(8 * scan.frames * scan.periods)), "matrix"):
+        spectra = scan.spectra(slice(0, scan.frames), channel, bins)
+        if divisor is not None:
+            spectra = spectra / divisor[channel, bins, None]
+        if scan.is_empty.any():
+            own_mean[channel, bins] = empty_mean(scan, spectra)[:, 0]
+        values = spectra.take(scan.voxel_frames, axis=1)
+        if not isinstance(background, str):
+            values -= background[channel, bins, None]
+        elif background == "calibration":
+            values -= own_mean[channel, bins, None]
+        elif background == "interpolated":
+            values -= interpolated(scan, spectra)
+        with np.errstate(over="ignore"):
+            out[run] = block = rows[run].split(values, bins).astype(np.float32, copy=False)
+        low, high = block.min(axis=1), block.max(axis=1)
+        if not np.isfinite([low, high]).all():
+            raise scan.source.refuse("its values are too large for float32. Rescale the file.")
+        flat[run] = (low == high) & ((high == 0) | (not scan.is_bare and block.shape[1] > 1))
+    _warn_of_flat_rows(scan, rows, flat)
+    return own_mean
+
+
+def _warn_of_flat_rows(scan: Scan, rows: Rows, flat: Array) -> None:
+    if flat.all():
+        raise scan.source.refuse("holds no signal in the chosen band and channels. Choose others.")
+    for channel in np.unique(rows.channel[flat]):
+        if flat[rows.channel == channel].all():
+            log.warning(
+                "%s: channel %d is dead. Leave it out with `channels`.",
+                scan.source.path,
+                channel + 1,
+            )
+    if flat.any():
+        log.warning("%s: %d zero row(s) carry no signal.", scan.source.path, flat.sum())
+
+
+def normalise(matrix: Array) -> tuple[float, float]:
+    """Scale in place to a spectral norm of 1. Returns the old norm, and the new ‖A‖²_F."""
+    norm, energy = spectral_norm(matrix) or 1.0, 0.0
+    for block in blocks(len(matrix), 4 * matrix.shape[1], 1 << 22):
+        matrix[block] /= np.float32(norm)
+        energy += np.einsum("ij,ij->i", matrix[block], matrix[block]).sum(dtype=float)
+    return norm, energy

@@ -1,0 +1,56 @@
+"""The SNR measure d of §2.2, and the rows that it selects."""
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.errors import InputError
+from mpirecon.io.scan import Scan
+from mpirecon.progress import progress
+from mpirecon.system.background import empty_mean, interpolated
+from mpirecon.system.rows import Rows
+
+
+def snr_measure(scan: Scan, rows: Rows) -> Array:
+    """d as (channels, all bins), for the components of `rows`. Without noise to go by it is 0."""
+    assert scan.voxel_frames is not None
+    measure = np.zeros((scan.channels, scan.bins.max() + 1))
+    for _, channel, bins in progress(list(rows.runs(8 * scan.frames * scan.periods)), "SNR"):
+        spectra = scan.spectra(slice(0, scan.frames), channel, bins)
+        mean = empty_mean(scan, spectra)
+        signal = spectra.take(scan.voxel_frames, axis=1)
+        signal -= interpolated(scan, spectra)
+        if scan.background_corrected:  # The mean is gone already; only the drift is left to take.
+            signal += mean
+        noise = np.abs(spectra[:, scan.is_empty] - mean).mean(axis=1)
+        measure[channel, bins] = np.abs(signal).mean(axis=1) / np.where(noise > 0, noise, np.inf)
+    return measure
+
+
+def stored_measure(scan: Scan) -> Array:
+    assert scan.stored_snr is not None
+    measure = np.zeros((scan.channels, scan.bins.max() + 1))
+    measure[:, scan.bins] = np.nan_to_num(scan.stored_snr)
+    return measure
+
+
+def best_rows(rows: Rows, measure: Array, k: int) -> Array:
+    """The rows of the best ⌊k/2⌋ complex components, in the system's order."""
+    component = rows.channel * measure.shape[1] + rows.bin
+    present = np.unique(component)
+    if not 1 <= k // 2 <= len(present):
+        raise InputError(
+            f"ranks: SNR selection allows ranks from 2 to {2 * len(present)} here, not {k}. "
+            "Choose a rank in that range."
+        )
+    best = present[np.argsort(-measure.ravel()[present], kind="stable")[: k // 2]]
+    return np.flatnonzero(np.isin(component, best))
+
+
+def rows_above(rows: Rows, measure: Array, threshold: float) -> Array:
+    values = measure[rows.channel, rows.bin]
+    if values.max() < threshold:
+        raise InputError(
+            f"snr.thresholds: no component reaches {threshold:g}. The best has {values.max():.3g}: "
+            "choose a threshold below that."
+        )
+    return np.flatnonzero(values >= threshold)

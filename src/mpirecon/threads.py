@@ -1,0 +1,50 @@
+"""The threads that run compiled kernels. Numba's own pool is never started."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+
+def thread_count() -> int:
+    """OMP_NUM_THREADS, which Snakemake sets for each job, within the usable cores."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
+    return min(int(asked), cores) if asked.isdigit() and int(asked) > 0 else cores
+
+
+def shares(count: int, parts: int, multiple: int = 1) -> list[tuple[int, int]]:
+    """At most `parts` non-empty ranges over `count`, cut at multiples of `multiple`."""
+    units = -(-count // multiple)
+    parts = max(1, min(parts, units))
+    cuts = [min(count, units * part // parts * multiple) for part in range(parts + 1)]
+    return list(zip(cuts, cuts[1:], strict=False))
+
+
+@cache
+def _worker(_process: int, _caller: int, _index: int) -> ThreadPoolExecutor:
+    """A lasting thread: a new one shares its parent's core for its first milliseconds.
+
+    Each calling thread, in each process, has its own, so that teams never wait on each other.
+    """
+    return ThreadPoolExecutor(1)
+
+
+def run_together(
+    work: Callable[..., Any],
+    arguments: Sequence[tuple[Any, ...]],
+    abort: Callable[[], None] = lambda: None,
+) -> None:
+    """Call `work` once for each tuple, all at once. `abort` frees any that wait on others."""
+    caller = os.getpid(), threading.get_ident()
+    try:
+        others = [_worker(*caller, i).submit(work, *each) for i, each in enumerate(arguments[1:])]
+        work(*arguments[0])
+        for other in others:
+            other.result()
+    except BaseException:
+        abort()
+        raise

@@ -1,0 +1,286 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: A study. The defaults are the paper's, on the Open MPI files.
+type: object
+additionalProperties: false
+properties:
+  name:
+    type: string
+    description: Results go to `results/<name>/`. Unless set, `openmpi` for the default data and `study` for any other.
+  calibration:
+    type: string
+    minLength: 1
+    default: https://media.tuhh.de/ibi/openMPIData/data/calibrations/3.mdf
+    description: The system matrix, as a path or an http(s) URL. MDF, or a bare matrix as `.mat`, `.npy` or `.npz`.
+  calibration_variable:
+    type: string
+    description: The matrix's name in a `.mat` or `.npz` file that holds several arrays.
+  grid:
+    type: array
+    items: {type: integer, minimum: 1}
+    minItems: 3
+    maxItems: 3
+    description: For a bare matrix only. Voxels along x, y and z; x runs fastest through the columns.
+  field_of_view_mm:
+    type: array
+    items: {type: number, exclusiveMinimum: 0}
+    minItems: 3
+    maxItems: 3
+    description: For a bare matrix only. Without it, axes count voxels.
+  measurements:
+    type: array
+    minItems: 1
+    default:
+      - name: shape
+        file: https://media.tuhh.de/ibi/openMPIData/data/measurements/shapePhantom/3.mdf
+        phantom: shape
+    description: The scans to reconstruct.
+    items:
+      type: object
+      additionalProperties: false
+      required: [name]
+      properties:
+        name:
+          type: string
+          description: Results go to `results/<name>/<this name>/`.
+        file:
+          type: string
+          minLength: 1
+          description: A path or URL. Leave it out to simulate the `phantom`.
+        variable:
+          type: string
+          description: The data's name in a `.mat` or `.npz` file that holds several arrays.
+        empty:
+          type: string
+          minLength: 1
+          description: A file whose empty frames replace the measurement's own. Measurements that name the same one share their matrices and factors.
+        phantom:
+          type: string
+          enum: [shape, resolution, concentration, spots, helix, ellipsoid, bolus]
+          description: The known object, which the images are scored against.
+        series:
+          type: object
+          additionalProperties: false
+          description: Also reconstruct frame by frame. `{}` takes every default.
+          properties:
+            frames:
+              type: array
+              items: {type: integer, minimum: 1}
+              minItems: 2
+              maxItems: 2
+              description: The first and last foreground frame, counted from 1. Unless set, all.
+            group:
+              type: integer
+              minimum: 1
+              default: 1
+              description: Frames averaged into each image. The last group may be shorter.
+            alpha:
+              type: [number, string]
+              exclusiveMinimum: 0
+              default: auto
+              description: A number, or the rule that chooses it on the mean of all frames.
+            method:
+              type: string
+              description: Any of `methods` but `exact`. Unless set, `rsvd1` or else the first.
+            rank:
+              type: [integer, string]
+              minimum: 1
+              pattern: ^auto$
+              description: Unless set, the first of `ranks`.
+            weighting:
+              type: string
+              enum: [plain, whitened]
+              description: Unless set, `whitened` if `weightings` has it.
+  checksums:
+    type: object
+    additionalProperties: {type: string, pattern: "^[0-9a-fA-F]{64}$"}
+    default: {}
+    description: The SHA-256 that a path or URL must have. It replaces the built-in size and hash.
+  max_input_gb:
+    type: number
+    exclusiveMinimum: 0
+    default: 200
+    description: A file whose header claims more data than this is refused.
+  band_hz:
+    type: array
+    items: {type: number, minimum: 0}
+    minItems: 2
+    maxItems: 2
+    default: [80000, 625000]
+    description: The lowest and highest frequency, both included. A bare matrix keeps all its rows.
+  channels:
+    type: array
+    items: {type: integer, minimum: 1}
+    minItems: 1
+    uniqueItems: true
+    description: Receive channels, counted from 1. Unless set, all.
+  background:
+    type: string
+    enum: [measurement, calibration, interpolated, none]
+    default: measurement
+    description: What is taken from the matrix. The mean of the measurement's empty frames, the mean of the calibration's own, those interpolated in time, or nothing.
+  weightings:
+    type: array
+    items: {type: string, enum: [plain, whitened]}
+    minItems: 1
+    uniqueItems: true
+    default: [plain, whitened]
+    description: For a bare matrix the default is `[plain]`.
+  methods:
+    type: array
+    items: {type: string}
+    minItems: 1
+    uniqueItems: true
+    default: [std, snr, rsvd1, rsvd2]
+    description: Any of `std`, `snr`, `rsvd1`, `rsvd2` and `exact`. For a bare matrix the default has no `snr`.
+  ranks:
+    type: array
+    items: {type: [integer, string], minimum: 1, pattern: ^auto$}
+    uniqueItems: true
+    default: [500, 1000, 1500, 2000]
+    description: The rows k that SNR, rSVD1 and rSVD2 keep. `auto` chooses k from the data.
+  alpha:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: The grid start·factorⁱ, for a matrix of norm 1.
+    properties:
+      start: {type: number, minimum: 1.0e-30, maximum: 1.0e+30, default: 100, description: The largest α.}
+      factor: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.5, description: The ratio of neighbours.}
+      count: {type: integer, minimum: 1, maximum: 1000, default: 50, description: The number of values.}
+  sweeps:
+    type: integer
+    minimum: 1
+    maximum: 1000000
+    default: 20
+    description: Kaczmarz sweeps over the rows.
+  omega:
+    type: number
+    exclusiveMinimum: 0
+    exclusiveMaximum: 2
+    default: 1
+    description: Kaczmarz's relaxation ω.
+  seed:
+    type: integer
+    minimum: 0
+    default: 0
+    description: Seeds the rSVD.
+  rsvd:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: The randomised SVD.
+    properties:
+      p: {type: integer, minimum: 0, default: 5, description: Probes beyond k.}
+      q: {type: integer, minimum: 0, maximum: 50, default: 0, description: Power steps.}
+      max_rank: {type: integer, minimum: 1, default: 2000, description: The most that the rank `auto` may take.}
+  rsvd2_filter:
+    type: string
+    enum: [paper, tikhonov]
+    default: paper
+    description: σ/(σ² + α²) as the paper prints it, or Tikhonov's σ/(σ² + α).
+  snr:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: Row selection by SNR.
+    properties:
+      source:
+        type: string
+        enum: [computed, stored]
+        default: computed
+        description: From the calibration's empty frames, or its `/calibration/snr`.
+      thresholds:
+        type: array
+        items: {type: number, minimum: 0}
+        uniqueItems: true
+        default: []
+        description: Each τ gives `snr-t<τ>.h5`, from all components that reach it.
+  rules:
+    type: array
+    items: {type: string, enum: [dp, dp_bound, qo, qo_global, lcurve, gcv, auto]}
+    minItems: 1
+    uniqueItems: true
+    default: [dp, dp_bound, qo, qo_global, lcurve, gcv, auto]
+    description: The rules that choose α.
+  dp_bound:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: The bound τδ + σε, in the units of the scaled system.
+    properties:
+      tau: {type: number, exclusiveMinimum: 0, default: 1.1, description: The factor τ.}
+      delta: {type: number, minimum: 0, description: "The noise's norm. Unless set, from the empty frames."}
+      sigma: {type: number, minimum: 0, description: "Unless set, 9/4 of the norm of the QO image."}
+      epsilon: {type: number, minimum: 0, description: "The matrix's error. Unless set, that of the rSVD, or 0."}
+  figures:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: What the image figures show.
+    properties:
+      ranks:
+        type: array
+        items: {type: [integer, string], minimum: 1, pattern: ^auto$}
+        minItems: 1
+        uniqueItems: true
+        description: Unless set, the two smallest of `ranks`.
+      alpha_indices:
+        type: array
+        items: {type: integer, minimum: 0}
+        minItems: 1
+        uniqueItems: true
+        description: Places on the α grid, counted from 0. Unless set, those nearest the paper's three values.
+      slices_mm:
+        type: array
+        items: {type: number}
+        minItems: 3
+        maxItems: 3
+        description: Where the three slices cross. Unless set, at the phantom's or the image's brightest region.
+  timing:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: The timing table.
+    properties:
+      repeats: {type: integer, minimum: 0, maximum: 100000, default: 100, description: Single reconstructions to time. 0 turns timing off.}
+  vary:
+    type: object
+    additionalProperties: false
+    default: {}
+    description: A sweep. Lists of values for any of `band_hz`, `background`, `sweeps`, `omega`, `seed`, `rsvd.p`, `rsvd.q`, `simulation.seed` and `simulation.noise`. Every combination is run.
+  simulation:
+    type: object
+    additionalProperties: false
+    description: Simulate the calibration and every measurement that has no `file`. `{}` is the size of Open MPI.
+    properties:
+      grid:
+        type: array
+        items: {type: integer, minimum: 1, maximum: 200}
+        minItems: 3
+        maxItems: 3
+        default: [19, 19, 19]
+        description: Voxels along x, y and z.
+      field_of_view_mm:
+        type: array
+        items: {type: number, minimum: 0.1, maximum: 200}
+        minItems: 3
+        maxItems: 3
+        default: [38, 38, 19]
+        description: The grid's extent.
+      base_frequency_hz:
+        type: number
+        minimum: 1000
+        default: 2500000
+        description: The sampling rate, which the dividers divide.
+      dividers:
+        type: array
+        items: {type: integer, minimum: 3, maximum: 1000}
+        minItems: 3
+        maxItems: 3
+        default: [102, 96, 99]
+        description: Of the three drive frequencies. A frame has their least common multiple of samples.
+      particle_nm: {type: number, minimum: 5, maximum: 50, default: 25, description: The diameter of the magnetite cores.}
+      frames: {type: integer, minimum: 1, maximum: 1000000, default: 1000, description: Frames of the phantom.}
+      empty_frames: {type: integer, minimum: 0, maximum: 1000000, default: 1000, description: Empty frames after them.}
+      noise: {type: number, exclusiveMinimum: 0, maximum: 1000000, default: 1, description: Scales the noise of all scans.}
+      seed: {type: integer, minimum: 0, default: 0, description: Seeds the noise.}
