@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpirecon.arrays import Array
-from mpirecon.solvers.norms import spectral_norm
 from mpirecon.solvers.operands import Factors
 
-_ITERATIONS = 500
-_PENALTY = 0.05  # In units of the misfit per row times the mean column norm.
+_ITERATIONS = 600
+_PENALTY = 0.1  # In units of the misfit per row times the mean column norm.
 _SPLIT = 2
+_CEILING = 0.3  # Of the largest singular value.
 
 
 class Pilot(NamedTuple):
@@ -67,6 +67,18 @@ def _reduced(factors: Factors, y: Array, offset: Array) -> tuple[Array, Array, f
     return matrix, np.append(inside[0], along), max(0.0, y_beyond @ y_beyond - along**2)
 
 
+def _levelled(matrix: Array, data: Array) -> tuple[Array, Array, float]:
+    """The system with its singular values capped, and the cap.
+
+    The strongest directions are the ones that the model's error spoils most, and they alone
+    would limit the step size.
+    """
+    squares, directions = np.linalg.eigh((matrix @ matrix.T).astype(float))
+    cap = _CEILING * float(np.sqrt(squares[-1]))
+    weighting = (directions * cap / np.sqrt(np.maximum(squares, cap**2))).T.astype(np.float32)
+    return weighting @ matrix, weighting @ data.astype(np.float32), cap
+
+
 def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> Pilot:
     """`offset` is the error that all columns share, where the background taken was not their own."""
     size = float(np.linalg.norm(y))
@@ -75,10 +87,9 @@ def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> 
     matrix, data, beyond = _reduced(factors, y / size, offset)
     coarsen = [_interpolation(count) for count in shape]
     refine = [np.ascontiguousarray(each.T) for each in coarsen]
-    gain = spectral_norm(matrix) * np.prod([np.linalg.norm(each, 2) for each in coarsen])
-    step = float(gain) ** -2
     penalty = _PENALTY * float(np.linalg.norm(matrix) / np.sqrt(matrix.shape[1] * len(y)))
-    data = data.astype(np.float32)
+    matrix, data, norm = _levelled(matrix, data)
+    step = float(norm * np.prod([np.linalg.norm(each, 2) for each in coarsen])) ** -2
 
     x = ahead = np.zeros([_SPLIT * count for count in shape], np.float32)
     field = np.zeros((3, *x.shape), np.float32)

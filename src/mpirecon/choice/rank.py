@@ -5,7 +5,7 @@ import numpy as np
 from mpirecon.arrays import Array
 from mpirecon.choice.pilot import Pilot
 
-_MARGIN = 0.5
+_MARGIN = 0.25
 
 
 def automatic_rank(singular_values: Array, guide: Pilot) -> int:

@@ -25,17 +25,16 @@ class Evidence:
         own = self.scores[(self.scores["method"] == method) & (self.scores["rank"] != "")]
         return own.groupby(["weighting", "rank"])["psnr_db"].max()
 
-    def whitening_effect(self, values: pd.Series) -> pd.Series:
-        """Whitened less plain, averaged over the ranks and the figures' α, by method."""
-        shown = self.scores.assign(value=values)[self.scores["index"].isin(self.fixed)]
-        means = shown.groupby(["method", "weighting"])["value"].mean().unstack()
-        both = means.reindex(columns=["plain", "whitened"])
-        return both["whitened"] - both["plain"]
+    def at_fixed_alphas(self, score: str) -> pd.DataFrame:
+        """The mean over the ranks and the figures' α: a row a method, a column a weighting."""
+        shown = self.scores[self.scores["index"].isin(self.fixed)]
+        means = shown.groupby(["method", "weighting"])[score].mean().unstack()
+        return means.reindex(columns=["plain", "whitened"])
 
 
 def _artefact_ratio(e: Evidence) -> float:
-    logarithm = np.log(e.scores["artefact_level"].clip(lower=1e-12))
-    return float(np.exp(e.whitening_effect(logarithm).get("std", np.nan)))
+    levels = e.at_fixed_alphas("artefact_level")
+    return float((levels["whitened"] / levels["plain"]).get("std", np.nan))
 
 
 def _wider_range(e: Evidence) -> float:
@@ -51,7 +50,8 @@ def _rsvd1_against_std(e: Evidence) -> float:
 
 
 def _rsvd2_gain(e: Evidence) -> float:
-    gains = e.whitening_effect(e.scores["psnr_db"]).reindex(["rsvd2", "snr", "rsvd1"])
+    psnr = e.at_fixed_alphas("psnr_db").reindex(["rsvd2", "snr", "rsvd1"])
+    gains = psnr["whitened"] - psnr["plain"]
     return float(gains["rsvd2"] - gains[["snr", "rsvd1"]].max(skipna=False))
 
 
@@ -80,7 +80,7 @@ class Claim:
 
 CLAIMS = [
     Claim("Whitening lowers artefacts",
-          "STD's artefact level, whitened over plain; geometric mean at the figures' α",
+          "STD's mean artefact level at the figures' α, whitened over plain",
           _artefact_ratio, "<", 1),
     Claim("Whitening widens the good range of α",
           f"α values within {_GOOD_DB} dB of STD's best image, whitened less plain",

@@ -37,11 +37,11 @@ def write_csv(path: Path, table: pd.DataFrame, simulated: bool | pd.Series) -> N
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    text = dict.fromkeys(_TEXT_COLUMNS, str)
+    types = dict.fromkeys(_TEXT_COLUMNS, "str") | {"index": "Int64"}
     table = pd.read_csv(
-        path, converters=text, dtype={"index": "Int64"}, float_precision="round_trip"
+        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
     )
-    return table.drop(columns="format_version")
+    return table.fillna(dict.fromkeys(_TEXT_COLUMNS, "")).drop(columns="format_version")
 
 
 def _cell(value: Any) -> str:

@@ -15,7 +15,7 @@ _VISIBLE = 0.25  # Of the peak.
 def phantom_and_planes(panel: Panel, grid: Grid, unit: str, at: Voxel) -> Figure:
     volume: Array = np.asarray(panel.volume)
     figure = gallery([[panel]], grid, unit, at)
-    axes: Any = figure.add_axes((0.42, 0.08, 0.5, 0.74), projection="3d")
+    axes: Any = figure.add_axes((0.39, 0.08, 0.48, 0.74), projection="3d")
     filled = volume.ravel() > _VISIBLE * volume.max()
     axes.scatter(*grid.points()[filled].T, c=volume.ravel()[filled], vmin=0, marker="s", s=14)
     ends = [grid.edges(axis)[[0, -1]] for axis in range(3)]

@@ -14,7 +14,7 @@ from mpirecon.plots.canvas import HEADING_INCHES
 
 Voxel = tuple[int, ...]  # Indices along x, y, z.
 _LEFT, _RIGHT, _TITLE, _GAP, _BAR, _FOOT = 0.55, 0.2, 0.55, 0.42, 0.08, 0.45  # Inches.
-_LONGEST, _NARROWEST_FIGURE = 1.5, 5.5
+_LONGEST, _NARROWEST_FIGURE = 1.5, 6.5
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def gallery(rows: list[list[Panel]], grid: Grid, unit: str, at: Voxel) -> Figure
                 norm=scale,
                 origin="lower",
                 aspect="auto",
-                interpolation="none",
+                interpolation="nearest",
                 extent=(*grid.edges(across)[[0, -1]], *grid.edges(up)[[0, -1]]),
             )
             for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):

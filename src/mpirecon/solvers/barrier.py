@@ -9,7 +9,9 @@ from numba.extending import intrinsic
 from mpirecon.arrays import Array
 
 _CACHE_LINE = 16  # Counters this far apart never share a line.
-_SPINS = 10_000
+_SPINS = (
+    2_000_000  # Under a millisecond. On a busy machine, to yield sooner loses whole time slices.
+)
 _give_way = types.ExternalFunction("sched_yield", types.int32())
 
 

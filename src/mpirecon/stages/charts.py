@@ -17,7 +17,7 @@ _QUALITY = {
     "psnr_db": "PSNR (dB)",
     "ssim": "SSIM",
     "iron_error": "relative error in total iron",
-    "artefact_level": "background artefacts, RMS over peak",
+    "artefact_level": "artefact level",
 }
 _WITHOUT_PHANTOM = {"distance_to_std": "relative distance to STD", "residual": "residual"}
 
@@ -80,7 +80,7 @@ def curves(
             lines.setdefault(weighting, []).append(
                 Line(labels[solver], alphas, values, family, marks)
             )
-    step_label = f"‖x(i+1) − x(i)‖ ({result.unit}), down to rounding"
+    step_label = f"‖x(i+1) − x(i)‖ ({result.unit})"
     rows = [
         [Chart(weighting, "α", label, lines, True, True) for weighting, lines in group.items()]
         for label, group in (("residual", residuals), (step_label, steps))
@@ -113,14 +113,7 @@ def quality_by_alpha(
 
     rows = [
         [
-            Chart(
-                str(weighting),
-                "α",
-                label,
-                lines(weighting, own, measure),
-                True,
-                measure == "artefact_level",
-            )
+            Chart(str(weighting), "α", label, lines(weighting, own, measure), log_x=True)
             for weighting, own in table.groupby("weighting", sort=False)
         ]
         for measure, label in _measures(table).items()

@@ -14,7 +14,7 @@ from mpirecon.study.job import Job
 from mpirecon.study.methods import Solver, solvers
 
 Cell = tuple[str, Solver, int | str]  # A weighting, a solver, and an index or a rule.
-_ACROSS = 7
+_ACROSS = 8
 
 
 @dataclass(frozen=True)
