@@ -1,6 +1,7 @@
 """The one error that users see without a traceback."""
 
 REFUSAL = "mpirecon: error: "
+REFUSED_STATUS = 3
 
 
 class InputError(ValueError):

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 
@@ -21,7 +22,7 @@ def shares(count: int, parts: int, multiple: int = 1) -> list[tuple[int, int]]:
     units = -(-count // multiple)
     parts = max(1, min(parts, units))
     cuts = [min(count, units * part // parts * multiple) for part in range(parts + 1)]
-    return list(zip(cuts, cuts[1:], strict=False))
+    return list(pairwise(cuts))
 
 
 @cache

@@ -19,7 +19,7 @@ from mpirecon.study.step import Step
 
 launch = Launch(
     config,
-    has_configfile=bool(workflow.overwrite_configfiles or workflow.configfiles),
+    configfiles=workflow.overwrite_configfiles or [],
     is_module=not workflow.modifier.is_main_snakefile(),
     is_main_process=workflow.is_main_process,
     locate=workflow.modifier.path_modifier.replace_prefix,
@@ -71,5 +71,5 @@ wildcard_constraints:
     system=r"[\w.+-]+",
     source=r"[\w.-]+",
     solver=r"[\w.+-]+",
-    rank=r"\d+|auto",
+    rank=r"\d+",
     figure=r"[\w-]+",

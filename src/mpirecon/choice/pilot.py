@@ -25,7 +25,7 @@ class Pilot(NamedTuple):
 
 
 def _interpolation(size: int) -> Array:
-    """Along one axis: the amounts at the voxels that give the signal of amounts on the fine grid."""
+    """Along one axis: from amounts on the fine grid to voxel amounts of the same signal."""
 
     def cosine_means(cells: int) -> Array:
         orders = np.arange(size)
@@ -80,7 +80,7 @@ def _levelled(matrix: Array, data: Array) -> tuple[Array, Array, float]:
 
 
 def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> Pilot:
-    """`offset` is the error that all columns share, where the background taken was not their own."""
+    """`offset` is the error that all columns share if the background was not their own."""
     size = float(np.linalg.norm(y))
     if not size:
         return Pilot(np.zeros(factors.vt.shape[1]), 0.0)

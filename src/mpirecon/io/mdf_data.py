@@ -39,7 +39,7 @@ class MdfScan(Scan):
                 return values if in_order else values[positions - span.start]
         except OSError as error:
             raise self.source.refuse(
-                f"its data cannot be read ({error}). Copy it again, or store it without compression."
+                f"its data cannot be read ({error}). Copy it again, or store it uncompressed."
             ) from error
 
     def _slab(self, file: h5py.File, frames: slice, channel: int, span: slice) -> Array:

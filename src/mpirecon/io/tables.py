@@ -84,7 +84,8 @@ def _html(table: pd.DataFrame, caption: str) -> str:
     head, *body = _lines(table, html.escape)
     rows = "".join("<tr><td>" + "<td>".join(row) + "\n" for row in body)
     return (
-        f'<!doctype html><meta charset="utf-8"><meta name="format_version" content="{FORMAT_VERSION}">'
+        f'<!doctype html><meta charset="utf-8">'
+        f'<meta name="format_version" content="{FORMAT_VERSION}">'
         f"<style>{_STYLE}</style><p>{html.escape(caption)}</p>\n"
         f"<table><tr><th>{'<th>'.join(head)}\n{rows}</table>\n"
     )

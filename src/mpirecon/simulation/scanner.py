@@ -54,7 +54,7 @@ class Scanner:
         return np.asarray(response)
 
     def spectra(self, points_mm: Array, nanomoles: Array) -> Array:
-        """The signal (sources, 3, bins) of sources (sources, points, 3) with tracer at each point."""
+        """The signal (sources, 3, bins) of tracer at the points (sources, points, 3)."""
         moments = np.zeros((len(points_mm), 3, self.samples))
         static = np.ascontiguousarray(points_mm * 1e-3 * GRADIENT_T_PER_M * self.langevin_per_tesla)
         work = partial(add_magnetisation, self.drive * self.langevin_per_tesla, static, nanomoles)

@@ -60,7 +60,7 @@ def _header(scanner: Scanner, subject: str, is_empty: Array, mmol_per_l: float) 
 
 
 def _robot_times(grid: Grid) -> Array:
-    """When each stored frame was taken: a meander, with an empty scan before and after each line."""
+    """When each stored frame was taken: a meander, with empty scans around each line."""
     (nx, ny, _), (z, y, x) = grid.size, np.indices(grid.shape).reshape(3, -1)
     line = z * ny + np.where(z % 2, ny - 1 - y, y)
     scans = line * (nx + 1) + 1 + np.where(line % 2, nx - 1 - x, x)

@@ -7,10 +7,11 @@ from mpirecon.solvers.norms import truncation_error
 from mpirecon.solvers.rsvd import factorise
 
 
-def factors(out: Path, matrix: Path, k: int, at_most: bool, p: int, q: int, seed: int) -> None:
+def factors(out: Path, matrix: Path, k: int, p: int, q: int, seed: int) -> None:
+    """Of rank k, or of full rank where the matrix is smaller."""
     system = results.Result(matrix)
     values = system["matrix"]
-    ut, s, vt = factorise(values, min(k, *values.shape) if at_most else k, p, q, seed)
+    ut, s, vt = factorise(values, min(k, *values.shape), p, q, seed)
     results.write(
         out,
         {"ut": ut, "s": s, "vt": vt},

@@ -50,7 +50,7 @@ def fingerprint(
     if not matches:
         log.warning(
             "%s does not have the fingerprint of the Open MPI calibration: %s against %s. Either "
-            "it is another file, or we misread it. Do not trust the images, and please report this.",
+            "it is another file, or we misread it. Distrust the images, and please report this.",
             calibration, found, expected,
         )  # fmt: skip
     verdict = "matches" if matches else "DIFFERS"

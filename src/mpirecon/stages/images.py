@@ -46,7 +46,7 @@ def gallery(
     title: str, rows: list[list[dict[str, Any]]], reconstructions: list[Path], reference: Path,
     scan: Path, view: dict[str, Any], choices: Path | None = None, **outputs: Path,
 ) -> None:  # fmt: skip
-    """Each cell of `rows` names a weighting, a solver and its label, and `at`: an index or a rule."""
+    """Each cell names a weighting, a solver and its label, and `at`: an index or a rule."""
     results = {each.key: each for each in map(Reconstruction, reconstructions)}
     table = read_csv(choices).to_dict("records") if choices else []
     chosen = {(row["weighting"], row["solver"], row["rule"]): row for row in table}

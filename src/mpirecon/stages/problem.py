@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpirecon.arrays import Array
+from mpirecon.errors import InputError
 from mpirecon.grid import Grid
 from mpirecon.io.results import Result
 from mpirecon.solvers.operands import Factors, Matrix
@@ -67,6 +68,10 @@ def load_problem(
         stored = Result(factors)
         given = Factors(stored["ut"], stored["s"], stored["vt"])
         epsilon = stored.attributes["epsilon"]
+        if isinstance(k, int) and k > len(given.s):
+            raise InputError(
+                f"ranks: this matrix allows at most {len(given.s)}, not {k}. Lower it."
+            )
         if pilot is not None:
             given, epsilon = given.leading(k), max([epsilon, *given.s[k : k + 1].tolist()])
     if operand == "subset":

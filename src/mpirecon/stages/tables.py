@@ -45,8 +45,8 @@ def timing(timings: list[Path], published: dict[str, Any], **outputs: Path) -> N
             }
         )
     caption = (
-        f"Seconds for one {record['weighting']} reconstruction, mean ± standard deviation, with the "
-        "projection of the data and without set-up or compilation. The published times are Kluth "
-        f"and Jin's, for the 70446×6859 Open MPI matrix, in {published['hardware']}."
+        f"Seconds for one {record['weighting']} reconstruction, mean ± standard deviation, with "
+        "the projection of the data and without set-up or compilation. The published times are "
+        f"Kluth and Jin's, for the 70446×6859 matrix, in {published['hardware']}."
     )
     write_all(pd.DataFrame(rows), caption, record["simulated"], **outputs)

@@ -132,7 +132,9 @@ class Case:
         return self.of_system(system, "singular_values.h5")
 
     def factors(self, system: System, rank: int | str | None) -> str:
-        return self.of_system(system, f"factors-k{rank}.h5", FACTORS)
+        """The rank auto takes the leading part of the factors of the highest rank allowed."""
+        k = self.config["rsvd"]["max_rank"] if rank == "auto" else rank
+        return self.of_system(system, f"factors-k{k}.h5", FACTORS)
 
     def pilot(self, name: str, weighting: str) -> str:
         return f"{self.root(FACTORS)}/_systems/pilots/{name}/{weighting}.h5"

@@ -8,7 +8,11 @@ from mpirecon.bundle import bundled
 from mpirecon.study import analysis
 from mpirecon.study.case import Case
 from mpirecon.study.config import (
-    alphas, figure_alpha_indices, figure_ranks, preferred_weighting, series_solver,
+    alphas,
+    figure_alpha_indices,
+    figure_ranks,
+    preferred_weighting,
+    series_solver,
 )  # fmt: skip
 from mpirecon.study.job import Job
 from mpirecon.study.methods import Solver, solvers

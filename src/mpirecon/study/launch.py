@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import yaml
-
 from mpirecon.bundle import bundled
-from mpirecon.errors import REFUSAL, InputError
+from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
+from mpirecon.io.config_file import read_config
 from mpirecon.io.lock import hold
 from mpirecon.study import preflight, targets
 from mpirecon.study.config import resolve
@@ -26,19 +25,7 @@ def _refusing() -> Iterator[None]:
         yield
     except InputError as error:
         print(f"{REFUSAL}{error}", file=sys.stderr)
-        sys.exit(1)
-
-
-def read_config(path: Path) -> dict[str, Any]:
-    try:
-        found = yaml.safe_load(path.read_bytes()) or {}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Write one with `mpirecon init`.") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: is not valid YAML in UTF-8. Correct this:\n{error}") from None
-    if not isinstance(found, dict):
-        raise InputError(f"{path}: must hold `key: value` lines, with a space after each colon.")
-    return found
+        sys.exit(REFUSED_STATUS)
 
 
 def _merged(base: Any, changes: Any) -> Any:
@@ -49,14 +36,16 @@ def _merged(base: Any, changes: Any) -> Any:
 
 class Launch:
     def __init__(
-        self, given: dict[str, Any], has_configfile: bool, is_module: bool, is_main_process: bool,
+        self, given: dict[str, Any], configfiles: list[str], is_module: bool, is_main_process: bool,
         locate: Callable[[str], str],
     ) -> None:  # fmt: skip
         self.began = time.time()
         self.lock: IO[bytes] | None = None
         with _refusing():
             # Edits to the default config must not leak into a study that has its own.
-            if not has_configfile and not is_module:
+            for each in configfiles if is_main_process else ():
+                read_config(Path(each))  # Snakemake's reader lets a repeated key pass.
+            if not configfiles and not is_module:
                 default = Path(_DEFAULT) if Path(_DEFAULT).exists() else bundled(_DEFAULT)
                 given = _merged(read_config(default), given)
             self.plan = Plan(resolve(given), locate)

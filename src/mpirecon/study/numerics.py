@@ -101,17 +101,11 @@ def singular_values(case: Case, system: str, weighting: str) -> Job:
 
 
 def factors(case: Case, system: str, weighting: str, rank: str) -> Job:
-    rsvd, at_most = case.config["rsvd"], rank == "auto"
+    rsvd = case.config["rsvd"]
     return Job(
         "factors.factors",
         {"matrix": case.matrix(_system(case, system, weighting))},
-        {
-            "k": rsvd["max_rank"] if at_most else int(rank),
-            "at_most": at_most,
-            "p": rsvd["p"],
-            "q": rsvd["q"],
-            "seed": case.config["seed"],
-        },
+        {"k": int(rank), "p": rsvd["p"], "q": rsvd["q"], "seed": case.config["seed"]},
     )
 
 

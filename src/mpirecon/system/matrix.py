@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from mpirecon.arrays import Array, blocks
-from mpirecon.errors import InputError
 from mpirecon.io.scan import Scan
 from mpirecon.progress import progress
 from mpirecon.solvers.norms import spectral_norm
@@ -20,10 +19,8 @@ def whitened(rows: Rows, variance: Array) -> Rows:
     """The rows over their deviations, less those that have none."""
     deviation = np.sqrt(rows.pick(variance))
     if not deviation.any():
-        raise InputError(
-            "weightings: the empty frames are all alike, so there is no noise to whiten by. "
-            "Set weightings: [plain]."
-        )
+        log.warning("The empty frames are all alike: with no noise to whiten by, rows stay plain.")
+        return rows
     noisy = deviation > _SILENT * np.median(deviation[deviation > 0])
     if not noisy.all():
         log.warning("Whitening drops %d row(s) of zero variance.", (~noisy).sum())

@@ -78,7 +78,7 @@ def band_bins(calibration: Scan, others: list[Array], band_hz: list[float]) -> A
         return bins
     if not len(bins):
         raise calibration.source.refuse(
-            "shares no frequency with the measurement. Export them with the same frequencySelection."
+            "shares no frequency with the measurement. Export them with one frequencySelection."
         )
     (low, high), hertz = band_hz, calibration.frequencies(bins)
     inside = (hertz >= low * (1 - _ROUNDING)) & (hertz <= high * (1 + _ROUNDING))
@@ -86,7 +86,7 @@ def band_bins(calibration: Scan, others: list[Array], band_hz: list[float]) -> A
         raise InputError(
             f"band_hz: no frequency lies from {low:g} to {high:g} Hz. The files hold "
             f"{hertz[0]:.0f} to {hertz[-1]:.0f} Hz in steps of "
-            f"{calibration.frequencies(np.ones(1))[0]:.4g} Hz. The unit is Hz: write 80 kHz as 80e3."
+            f"{calibration.frequencies(np.ones(1))[0]:.4g} Hz. Write 80 kHz as 80e3."
         )
     drive = drive_frequencies(calibration)
     if len(drive) and high < drive.min() <= hertz[-1]:

@@ -1,0 +1,49 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: demo study twin test lint bench growth slurm docs lock
+
+demo: $(READY)
+	@$(BIN)/mpirecon demo --cores $(CORES)
+
+study: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+twin: $(READY)
+	$(BIN)/python benchmarks/watch.py $(BIN)/mpirecon run config/twin.yaml --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+bench: $(READY)
+	$(BIN)/python benchmarks/kernels.py
+
+growth: $(READY)
+	$(BIN)/python benchmarks/growth.py
+
+slurm: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/slurm/run.sh
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
+
+# Needs uv. Copy changed versions to environment.yml; a test tells you which.
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mpirecon needs Python 3.11 or newer: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@touch $@

@@ -1,0 +1,60 @@
+"""Write the pages that follow from the code: `make docs`. The rule graph needs Graphviz."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from mpirecon.study.schema import entries, schema
+
+DOCS = Path(__file__).parent
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_INTRODUCTION = """\
+# Configuration
+
+A config names only what differs from the defaults. `make docs` writes this page from
+`workflow/schemas/config.schema.yaml`.
+
+- A dot stands for nesting: `alpha.count` is `alpha: {count: 30}`.
+- Relative paths start at the working directory, and `~` is your home.
+- `1e-3`, `80e3`, `rSVD1` and a single value for a list all work. An unknown or repeated key is
+  refused.
+- A name may hold anything but slashes, braces and control characters, and may not start with
+  `.` or `_`.
+- `config/config.yaml` is read only when no `--configfile` is given.
+
+| Key | Values | Default | Meaning |
+|---|---|---|---|
+"""
+
+
+def _values(node: dict[str, Any]) -> str:
+    if node["type"] == "array":
+        count = f" {node['maxItems']}" if "maxItems" in node else ""
+        return f"list of{count or ''}: {_values(node['items'])}"
+    if "enum" in node:
+        return ", ".join(f"`{each}`" for each in node["enum"])
+    kinds = node["type"] if isinstance(node["type"], str) else " or ".join(node["type"])
+    bounds = [f"{sign} {node[key]:g}" for key, sign in _BOUNDS.items() if key in node]
+    return " ".join([kinds.replace("object", "mapping"), ", ".join(bounds)]).strip()
+
+
+def configuration() -> str:
+    rows = []
+    for key, node in entries(schema()):
+        default = json.dumps(node.get("default", {})).replace('"', "")
+        shown = "Open MPI's" if "https" in default else "" if default == "{}" else f"`{default}`"
+        rows.append(f"| `{key}` | {_values(node)} | {shown} | {node['description']} |\n")
+    return _INTRODUCTION + "".join(rows)
+
+
+def rule_graph() -> bytes:
+    command = [sys.executable, "-m", "snakemake", "reconstructions", "--rulegraph", "--configfile"]
+    graph = subprocess.check_output([*command, "config/demo.yaml"], cwd=DOCS.parent)
+    return subprocess.check_output(["dot", "-Tsvg", "-Grankdir=LR"], input=graph)
+
+
+if __name__ == "__main__":
+    (DOCS / "configuration.md").write_text(configuration(), "utf-8")
+    (DOCS / "rulegraph.svg").write_bytes(rule_graph())

@@ -1,0 +1,5 @@
+import sys
+
+from mpirecon.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `mpirecon` command: thin fronts to the library and the workflow."""

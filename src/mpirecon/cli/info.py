@@ -1,0 +1,78 @@
+"""`mpirecon info`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+
+from mpirecon.io.hdf5 import open_input
+from mpirecon.io.inputs import open_scan
+from mpirecon.io.reconstruction import Reconstruction
+from mpirecon.io.scan import Scan, Source
+from mpirecon.system import compatibility
+from mpirecon.system.rows import drive_frequencies
+
+
+def _bare(scan: Scan) -> Iterator[tuple[str, str]]:
+    role = f"a calibration with a grid of {scan.frames} voxels, or as " * (scan.frames > 1)
+    yield "usable", f"yes, as {role}a measurement of {scan.frames} frame(s)"
+
+
+def _mdf(scan: Scan) -> Iterator[tuple[str, str]]:
+    empties, hertz = int(scan.is_empty.sum()), scan.frequencies(scan.bins) / 1e3
+    yield "origin", "SIMULATED" if scan.simulated else "measured"
+    yield (
+        "frames",
+        f"{scan.frames - empties} foreground, {empties} empty, {scan.periods} period(s) each",
+    )
+    yield "receiver", f"{scan.channels} channel(s), {scan.samples} samples a period"
+    yield "frequencies", f"{len(hertz)}, from {hertz.min():g} to {hertz.max():g} kHz"
+    yield (
+        "drive",
+        ", ".join(f"{each / 1e3:.4g} kHz" for each in drive_frequencies(scan)) or "unknown",
+    )
+    yield "background", "already taken off" if scan.background_corrected else "not taken off"
+    for doubt in scan.doubts:
+        yield "warning", doubt
+    if scan.grid is None:
+        whitening = "yes" if compatibility.can_whiten(scan, None) else "needs an `empty` file"
+        yield "whitening", whitening
+        yield (
+            "usable",
+            f"yes, as {'an `empty` file' if empties == scan.frames else 'a measurement'}",
+        )
+        return
+    extent = scan.grid.field_of_view_mm
+    over = f" over {' × '.join(f'{each:g}' for each in extent)} mm" if extent else ""
+    yield "grid", " × ".join(map(str, scan.grid.size)) + over
+    yield "image unit", "mmol/l" if scan.mmol_per_unit else "the calibration sample"
+    yield "SNR ranking", " or ".join(compatibility.snr_sources(scan)) or "not possible"
+    yield "usable", "yes, as a calibration"
+
+
+def _result(path: Path) -> Iterator[tuple[str, str]]:
+    result = Reconstruction(path)
+    yield "holds", f"{len(result.images)} images of mpirecon, in {result.unit}"
+    yield from (
+        (key, str(value)) for key, value in result.attributes.items() if key != "provenance"
+    )
+
+
+def _is_result(source: Source) -> bool:
+    if not source.path.is_file() or not h5py.is_hdf5(source.path):
+        return False
+    with open_input(source) as file:
+        return "concentration" in file and "format_version" in file.attrs
+
+
+def info(file: Path, variable: str | None) -> int:
+    source = Source(file, variable)
+    if _is_result(source):
+        facts = list(_result(file))
+    else:
+        scan = open_scan(source)
+        facts = [("holds", scan.form), *(_bare(scan) if scan.is_bare else _mdf(scan))]
+    print(file)
+    for name, value in facts:
+        print(f"  {name:<17}{value}")
+    return 0

@@ -1,0 +1,120 @@
+import uuid
+from datetime import datetime
+from pathlib import Path
+
+import h5py
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+
+import lab as labs
+from mpirecon.grid import Grid
+from mpirecon.io import export
+from mpirecon.io.tables import read_csv, write_all
+from mpirecon.plots import slices
+
+GRID = Grid.of([4, 3, 2], [8, 9, 2], [1, -2, 3])
+IMAGE = np.arange(24, dtype=np.float32).reshape(1, 2, 3, 4)
+NOTES = {"unit": "mmol/l", "simulated": False}
+MANDATORY = {
+    "": "time uuid version",
+    "study": "description name number uuid",
+    "experiment": "description isSimulation name number subject uuid",
+    "scanner": "facility manufacturer name operator topology",
+    "acquisition": "numAverages numFrames numPeriodsPerFrame startTime",
+    "acquisition/drivefield": "baseFrequency cycle divider numChannels phase strength waveform",
+    "acquisition/receiver": "bandwidth numChannels numSamplingPoints unit",
+    "reconstruction": "data size fieldOfView fieldOfViewCenter",
+}
+
+
+def exported(measurement):
+    export.write_mdf(Path("out.mdf"), IMAGE, GRID, export.carried_fields(Path(measurement)), NOTES)
+    file = h5py.File("out.mdf")
+    for group, names in MANDATORY.items():
+        assert set(names.split()) <= set(file[f"/{group}"])
+    for name in ("uuid", "study/uuid", "experiment/uuid"):
+        uuid.UUID(file[name].asstr()[()])
+    for name in ("time", "acquisition/startTime"):
+        datetime.fromisoformat(file[name].asstr()[()])
+    drive = file["acquisition/drivefield"]
+    assert [drive[name].ndim for name in ("cycle", "divider", "waveform", "strength", "phase")] == [
+        0,
+        2,
+        2,
+        3,
+        3,
+    ]
+    assert file["version"].asstr()[()] == "2.1.0"
+    assert {name for name in file["reconstruction"] if name[0] != "_"} == {
+        *MANDATORY["reconstruction"].split(),
+        "order",
+    }
+    np.testing.assert_array_equal(file["reconstruction/data"][0, :, 0], np.arange(24))
+    np.testing.assert_allclose(file["reconstruction/fieldOfViewCenter"], [1e-3, -2e-3, 3e-3])
+    return file
+
+
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"boxed_scalars": True, "fixed_strings": True, "old_names": True, "periods": 2}, None],
+)
+def test_mdf_export_carries_the_measurements_groups(lab, form):
+    if form is None:
+        labs.write_version_1("m.mdf", lab, "measurement/dataTD")
+    else:
+        labs.write_measurement("m.mdf", lab, **form)
+    labs.edit("m.mdf", {"experiment/uuid": "not one", "acquisition/startTime": "yesterday"})
+    with exported("m.mdf") as file:
+        assert file["scanner/facility"].asstr()[()] == "Universität"
+        assert file["study/uuid"].asstr()[()] == labs.header()["study/uuid"]
+        assert file["acquisition/drivefield/cycle"][()] == pytest.approx(1e-4)
+        np.testing.assert_array_equal(file["acquisition/gradient"][0, 0], np.diag([-1, -1, 2]))
+
+
+def test_mdf_export_is_whole_from_the_least_input(lab):
+    for name in ("b.npy", labs.write_measurement("m.mdf", lab, bare_header=True)):
+        with exported(name) as file:
+            assert file["scanner/name"].asstr()[()] == "unknown"
+
+
+def test_mdf_export_from_a_scanners_own_file(shared):
+    with exported(shared / "mdf/calibration-2018.mdf") as file:
+        assert file["acquisition/drivefield/cycle"][()] == pytest.approx(3.8912e-05)
+
+
+def test_nifti_puts_each_voxel_at_its_place():
+    export.write_nifti(Path("out.nii.gz"), IMAGE, GRID, NOTES)
+    image = nibabel.load("out.nii.gz")
+    assert image.get_fdata()[3, 1, 1] == IMAGE[0, 1, 1, 3]
+    np.testing.assert_allclose(image.affine @ [3, 1, 1, 1], [4, -2, 3.5, 1])
+    assert image.header.get_xyzt_units()[0] == "mm"
+
+
+def test_names_stay_text_in_every_table():
+    name = '=1+a_b & 5% #$ <i>|\\input{x}, "q"'
+    paths = {key: Path(key) for key in ("csv", "md", "tex", "page")}
+    write_all(pd.DataFrame({"measurement": [name, "NA"], "flag": ["", ""]}), name, False, **paths)
+    table = read_csv(paths["csv"])
+    assert table[["measurement", "flag"]].to_numpy().tolist() == [[f"'{name}", ""], ["NA", ""]]
+    assert r"a\_b \& 5\% \#\$ $<$i$>$$|$\textbackslash{}input\{x\}" in paths["tex"].read_text()
+    assert "<i>" not in paths["page"].read_text() and r"\<i\>\|" in paths["md"].read_text()
+
+
+def test_slices_show_the_right_planes_at_true_aspect():
+    figure = slices.gallery([[slices.Panel("", IMAGE[0])]], GRID, "mmol/l", (3, 1, 0))
+    expected = [
+        (IMAGE[0, 0], "xy", [-3, 5, -6.5, 2.5]),
+        (IMAGE[0, :, 1], "xz", [-3, 5, 2, 4]),
+        (IMAGE[0, :, :, 3], "yz", [-6.5, 2.5, 2, 4]),
+    ]
+    for axes, (plane, names, extent) in zip(figure.axes, expected, strict=False):
+        (image,) = axes.images
+        np.testing.assert_array_equal(image.get_array(), plane)
+        assert (image.origin, list(image.get_extent())) == ("lower", extent)
+        assert [axes.get_xlabel(), axes.get_ylabel()] == [f"{name} (mm)" for name in names]
+        assert axes.bbox.width / axes.bbox.height == pytest.approx(
+            np.ptp(extent[:2]) / np.ptp(extent[2:])
+        )
+    assert figure.axes[3].get_xlabel() == "mmol/l"

@@ -1,0 +1,93 @@
+"""The project's own files stay in step, and the manual's examples run."""
+
+import importlib.util
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import yaml
+from packaging.requirements import Requirement
+
+import lab as labs
+import mpirecon as package
+from running import ROOT, call, jobs_in, mpirecon, read, snakemake
+
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language, pages=PAGES):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
+    return [block for page in pages for block in pattern.findall(page.read_text("utf-8"))]
+
+
+def test_pyproject_the_lock_and_the_conda_environment_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras, text = project["optional-dependencies"], (ROOT / "requirements.lock").read_text()
+    python = {"python_full_version": "3.11.0", "python_version": "3.11"}
+    locked = {
+        each.name: str(each.specifier)
+        for each in map(Requirement, text.splitlines())
+        if not each.marker or each.marker.evaluate(python)
+    }
+    assert "://" not in text
+    for each in map(Requirement, project["dependencies"] + extras["cluster"] + extras["dev"]):
+        assert locked[each.name].removeprefix("==") in each.specifier
+    names = sorted(Requirement(each).name for each in project["dependencies"] + extras["cluster"])
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert conda == ["python=3.11", "pip", {"pip": [name + locked[name] for name in names]}]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"] == package.__version__
+
+
+def test_the_configuration_page_follows_the_schema():
+    spec = importlib.util.spec_from_file_location("generate", ROOT / "docs/generate.py")
+    spec.loader.exec_module(generate := importlib.util.module_from_spec(spec))
+    assert (ROOT / "docs/configuration.md").read_text("utf-8") == generate.configuration(), (
+        "run make docs"
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [each.lower().replace(" ", "-") for each in headings]
+
+
+@pytest.fixture
+def users_files(lab):
+    labs.write_calibration("calibration.mdf", lab)
+    labs.write_measurement("scan.mdf", lab)
+    labs.write_blanks("empty.mdf", lab)
+    scipy.io.savemat("S.mat", {"S": lab.scans.reshape(24, -1).T})
+    scipy.io.savemat("b.mat", {"b": lab.frames[0].ravel()})
+
+
+@pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.split()[-1])
+def test_python_examples_hold_their_own_assertions(code):
+    assert "assert" in code
+    exec(code, {})
+
+
+@pytest.mark.parametrize("text", examples("yaml"), ids=lambda text: text.split()[1])
+def test_config_examples_plan_a_study(users_files, text):
+    assert jobs_in(snakemake(text, "--dry-run"))["report"] == 1
+
+
+def test_the_commands_for_your_own_data(users_files):
+    for line in "".join(examples("sh", [ROOT / "docs/your-data.md"])).splitlines():
+        mpirecon(*shlex.split(line)[1:])
+    assert Path("image.nii.gz").exists() and Path("image.png").exists()
+    assert np.isfinite(read("results/study/scan/reconstructions/whitened/std.h5")).all()
+
+
+def test_the_module_example(users_files):
+    (text,) = examples("snakemake")
+    Path("Snakefile").write_text(text.replace("mpirecon/workflow", f"{ROOT}/workflow"))
+    assert jobs_in(call(["snakemake", "--dry-run", "--cores", "1"]).stdout)["mpi_reconstruct"] == 8
