@@ -20,8 +20,8 @@ A config names only what differs from the defaults. `make docs` writes this page
 - Relative paths start at the working directory, and `~` is your home.
 - `1e-3`, `80e3`, `rSVD1` and a single value for a list all work. An unknown or repeated key is
   refused.
-- A name may hold anything but slashes, braces and control characters, and may not start with
-  `.` or `_`.
+- A name may hold anything but slashes and control characters, and may not start with `.` or
+  `_`. Neither a name nor a path may hold a brace or a lower-case `<word>`.
 - `config/config.yaml` is read only when no `--configfile` is given.
 
 | Key | Values | Default | Meaning |

@@ -81,6 +81,8 @@ def test_configs_as_people_type_them(monkeypatch, encoding):
         ("name: ..", "inside results/"),
         ("name: a\\b", "inside results/"),
         ("name: '{x}'", "a brace"),
+        ("name: <logs>", "placeholder"),
+        ("calibration: a{1}.mdf", "placeholder"),
         ("name: yes", "must be text"),
         ("methods: [rsdv1]", "Did you mean rsvd1"),
         ("ranks: [0]", "at least 1"),

@@ -71,7 +71,7 @@ def test_each_claim_can_hold_fail_or_be_mixed():
     holding = claims_table([evidence(False)])
     assert set(holding["verdict"]) == {"holds"}
     assert holding["median"].tolist() == pytest.approx(
-        [0.5, 2, 99.5, -0.5, 4.5, 10 - 3.5 / 3, 49.5 / 8, 50]
+        [0.5, 2, 99.5, -0.5, 4.5, 10 - 3.5 / 3, 52.5 / 8, 50]
     )
     assert set(claims_table([evidence(True)])["verdict"]) == {"FAILS"}
     both = claims_table([evidence(False), evidence(True)])

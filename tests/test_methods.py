@@ -22,7 +22,7 @@ def test_each_method_matches_its_formula(lab, solver, weighting, background):
         *(read(path, n) for n in ("alpha", "concentration", "residual")), strict=True
     ):
         x, misfit = literal.method(name, A, y, alpha, 13)
-        assert relative(image, MMOL * x) < 1e-3
+        assert np.linalg.norm(image.ravel() - MMOL * x) <= 1e-3 * np.linalg.norm(MMOL * x)
         assert residual == pytest.approx(misfit, rel=1e-3)
 
 

@@ -120,8 +120,7 @@ def test_the_five_measured_phantoms(shared):
             [b["real"], b["imag"]]
         ) == pytest.approx(percent, abs=0.7)
         peaks.append(np.unravel_index(read(path).argmax(), (8, 8)))
-    assert set(peaks[0]) <= {0, 7} and set(peaks[1]) <= {3, 4}
-    assert np.abs(np.subtract(peaks[0], peaks[2])).min() >= 5
+    assert max(peaks[0]) <= 1 and set(peaks[1]) <= {3, 4} and min(peaks[2]) >= 6
 
 
 def test_as_a_module_with_a_prefix_and_our_defaults(lab, monkeypatch):

@@ -13,8 +13,8 @@ from llvmlite import binding
 
 def cpu_features() -> str:
     """The instruction sets that Numba compiles for."""
-    if numba.config.CPU_FEATURES is not None:  # type: ignore[attr-defined]
-        return str(numba.config.CPU_FEATURES)  # type: ignore[attr-defined]
+    if numba.config.CPU_FEATURES is not None:
+        return str(numba.config.CPU_FEATURES)
     return str(binding.get_host_cpu_features().flatten())
 
 

@@ -112,4 +112,5 @@ PHANTOMS: dict[str, list[Shape]] = {  # A moving phantom fades from each shape t
 def presence(phantom: str, frames: int) -> Array:
     """How much of each of the phantom's shapes each frame holds, as (frames, shapes)."""
     shapes = np.arange(len(PHANTOMS[phantom]))
-    return np.maximum(1 - np.abs(np.linspace(0, shapes[-1], frames)[:, None] - shapes), 0)
+    places: Array = np.linspace(0, shapes[-1], frames)
+    return np.asarray(np.maximum(1 - np.abs(places[:, None] - shapes), 0))

@@ -26,7 +26,9 @@ launch = Launch(
 )
 plan = launch.plan
 config = plan.config
-downloads = {path.removeprefix(f"{DOWNLOADS}/"): file for path, file in plan.missing_downloads.items()}
+downloads = {
+    path.removeprefix(f"{DOWNLOADS}/"): file for path, file in plan.missing_downloads.items()
+}
 
 
 def one_of(names):

@@ -3,15 +3,15 @@ download_step = Step(lambda file: numerics.download(plan.base, downloads[file]))
 
 rule download:
     """Fetch a missing file. Files in place match no rule, so none is ever deleted."""
-    localrule: True
-    wildcard_constraints:
-        file=one_of(downloads),
     input:
         unpack(download_step.files),
     output:
         out="resources/downloads/{file}",
     log:
         "resources/downloads/{file}.log",
+    wildcard_constraints:
+        file=one_of(downloads),
+    localrule: True
     conda:
         "../../environment.yml"
     threads: 1
@@ -54,15 +54,15 @@ simulate_phantom_step = of_case(numerics.simulate_phantom)
 
 
 rule simulate_phantom:
-    """Simulate a phantom's measurement as an MDF file."""
-    wildcard_constraints:
-        phantom=one_of(PHANTOMS),
     input:
         unpack(simulate_phantom_step.files),
     output:
         out="results/{study}/_scans/{phantom}.mdf",
     log:
         "results/{study}/_logs/simulate/{phantom}.log",
+    """Simulate a phantom's measurement as an MDF file."""
+    wildcard_constraints:
+        phantom=one_of(PHANTOMS),
     conda:
         "../../environment.yml"
     threads: simulate_phantom_step.threads

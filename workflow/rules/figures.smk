@@ -6,7 +6,12 @@ rule figure:
     input:
         unpack(figure_step.files),
     output:
-        png=report("results/{study}/{measurement}/figures/{figure}.png", caption="../report/figure.rst", category="1 Figures", labels=figure_labels),
+        png=report(
+            "results/{study}/{measurement}/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="1 Figures",
+            labels=figure_labels,
+        ),
         pdf="results/{study}/{measurement}/figures/{figure}.pdf",
     log:
         "results/{study}/_logs/figure/{measurement}/{figure}.log",
@@ -30,7 +35,12 @@ rule viewer:
     input:
         unpack(viewer_step.files),
     output:
-        page=report("results/{study}/{measurement}/viewer.html", caption="../report/viewer.rst", category="4 Viewer", labels={"measurement": "{measurement}"}),
+        page=report(
+            "results/{study}/{measurement}/viewer.html",
+            caption="../report/viewer.rst",
+            category="4 Viewer",
+            labels={"measurement": "{measurement}"},
+        ),
     log:
         "results/{study}/_logs/viewer/{measurement}.log",
     conda:

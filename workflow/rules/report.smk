@@ -8,7 +8,12 @@ rule provenance:
     output:
         record="results/{study}/provenance.json",
         resolved="results/{study}/config.yaml",
-        page=report("results/{study}/_tables/provenance.html", caption="../report/provenance.rst", category="5 Provenance", labels={"table": "provenance"}),
+        page=report(
+            "results/{study}/_tables/provenance.html",
+            caption="../report/provenance.rst",
+            category="5 Provenance",
+            labels={"table": "provenance"},
+        ),
     log:
         "results/{study}/_logs/provenance.log",
     conda:
@@ -33,13 +38,13 @@ report_step = of_plan(targets.report)
 
 rule report:
     """Write Snakemake's own report of the study."""
-    localrule: True
     input:
         unpack(report_step.files),
     output:
         out="results/{study}/report.html",
     log:
         "results/{study}/_logs/report.log",
+    localrule: True
     conda:
         "../../environment.yml"
     threads: report_step.threads

@@ -11,7 +11,7 @@ rule timing:
         "results/{study}/_logs/timing/{measurement}/{solver}.log",
     conda:
         "../../environment.yml"
-    threads: workflow.cores
+    threads: workflow.resource_settings.cores or 1
     resources:
         mem_mb=timing_step.mem_mb,
         runtime=timing_step.runtime,

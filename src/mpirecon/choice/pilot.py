@@ -15,7 +15,7 @@ from mpirecon.solvers.operands import Factors
 
 _ITERATIONS = 600
 _PENALTY = 0.1  # In units of the misfit per row times the mean column norm.
-_SPLIT = 2
+_ROUGH = 0.6  # Squared differences of neighbours, where white noise has 1.
 _CEILING = 0.3  # Of the largest singular value.
 
 
@@ -24,7 +24,15 @@ class Pilot(NamedTuple):
     misfit: float  # ‖Ax − y‖: the noise together with the model's error.
 
 
-def _interpolation(size: int) -> Array:
+def _splits(factors: Factors, shape: tuple[int, ...]) -> list[int]:
+    """Fine cells for each voxel: two along an axis that the grid samples smoothly, else one."""
+    leading = factors.vt[: max(8, factors.vt.shape[1] // 20)].reshape(-1, *shape)
+    steps = (np.diff(leading, axis=axis + 1) for axis in range(3))
+    limit = 2 * _ROUGH * np.mean(leading**2)
+    return [2 if each.size and np.mean(each**2) < limit else 1 for each in steps]
+
+
+def _interpolation(size: int, split: int) -> Array:
     """Along one axis: from amounts on the fine grid to voxel amounts of the same signal."""
 
     def cosine_means(cells: int) -> Array:
@@ -32,8 +40,8 @@ def _interpolation(size: int) -> Array:
         centres = (np.arange(cells) + 0.5) / cells
         return np.asarray(np.cos(np.pi * np.outer(centres, orders)) * np.sinc(orders / (2 * cells)))
 
-    weights = np.linalg.solve(cosine_means(size).T, cosine_means(_SPLIT * size).T)
-    return (weights / _SPLIT).astype(np.float32)
+    weights = np.linalg.solve(cosine_means(size).T, cosine_means(split * size).T)
+    return (weights / split).astype(np.float32)
 
 
 def _along_axes(matrices: list[Array], volume: Array) -> Array:
@@ -43,7 +51,7 @@ def _along_axes(matrices: list[Array], volume: Array) -> Array:
 
 def _divergence(field: Array) -> Array:
     zero = np.float32(0)
-    return np.sum([np.diff(field[axis], axis=axis, prepend=zero) for axis in range(3)], axis=0)
+    return np.asarray(sum(np.diff(field[axis], axis=axis, prepend=zero) for axis in range(3)))
 
 
 def _denoise(volume: Array, field: Array, weight: float) -> Array:
@@ -85,13 +93,14 @@ def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> 
     if not size:
         return Pilot(np.zeros(factors.vt.shape[1]), 0.0)
     matrix, data, beyond = _reduced(factors, y / size, offset)
-    coarsen = [_interpolation(count) for count in shape]
+    axes = list(zip(shape, _splits(factors, shape), strict=True))
+    coarsen = [_interpolation(*axis) for axis in axes]
     refine = [np.ascontiguousarray(each.T) for each in coarsen]
     penalty = _PENALTY * float(np.linalg.norm(matrix) / np.sqrt(matrix.shape[1] * len(y)))
     matrix, data, norm = _levelled(matrix, data)
     step = float(norm * np.prod([np.linalg.norm(each, 2) for each in coarsen])) ** -2
 
-    x = ahead = np.zeros([_SPLIT * count for count in shape], np.float32)
+    x = ahead = np.zeros([count * split for count, split in axes], np.float32)
     field = np.zeros((3, *x.shape), np.float32)
     for iteration in range(_ITERATIONS):  # Accelerated proximal gradient steps.
         residual = matrix @ _along_axes(coarsen, ahead).ravel() - data
@@ -99,5 +108,5 @@ def pilot(factors: Factors, y: Array, offset: Array, shape: tuple[int, ...]) -> 
         gradient = _along_axes(refine, (residual @ matrix).reshape(shape))
         new = _denoise(ahead - step * gradient, field, max(step * penalty * misfit, 1e-30))
         x, ahead = new, new + iteration / (iteration + 4) * (new - x)
-    cells = x.reshape([each for count in shape for each in (count, _SPLIT)])
+    cells = x.reshape([each for axis in axes for each in axis])
     return Pilot(size * cells.mean(axis=(1, 3, 5), dtype=float).ravel(), size * misfit)

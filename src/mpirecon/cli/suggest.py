@@ -30,9 +30,7 @@ def _band(scan: Scan, default: list[float]) -> list[float]:
 
 
 def _names(files: list[str]) -> list[str]:
-    stems = [
-        Path(each).stem.strip("._ ").translate(dict.fromkeys(map(ord, "{}\\"))) for each in files
-    ]
+    stems = [Path(each).stem.strip("._ ").replace("\\", "") for each in files]
     folded = [stem.casefold() for stem in stems]
     return [
         stem

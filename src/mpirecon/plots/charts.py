@@ -1,6 +1,7 @@
 """Line charts: noise, singular values, choice curves and quality."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ class Chart:
     log_y: bool = False
 
 
-def _styles(lines: list[Line]) -> dict[str, dict[str, object]]:
+def _styles(lines: list[Line]) -> dict[str, dict[str, Any]]:
     families: dict[str, dict[str, None]] = {}
     for line in lines:
         families.setdefault(line.family or line.label, {})[line.label] = None

@@ -13,7 +13,7 @@ _STILLS = 6
 
 def film_strip(images: Array, times: Array, grid: Grid, unit: str, time_unit: str) -> Figure:
     figure = chart_figure(11, 5)
-    above, below = figure.subfigures(2, 1)
+    above, below = figure.subfigures(2, 1, squeeze=False).flat
     shown = np.unique(np.linspace(0, len(images) - 1, _STILLS).round().astype(int))
     across, up = planes(grid)[0]
     normal, peak = 3 - across - up, float(images[shown].max()) or 1.0

@@ -17,7 +17,14 @@ def phantom_and_planes(panel: Panel, grid: Grid, unit: str, at: Voxel) -> Figure
     figure = gallery([[panel]], grid, unit, at)
     axes: Any = figure.add_axes((0.39, 0.08, 0.48, 0.74), projection="3d")
     filled = volume.ravel() > _VISIBLE * volume.max()
-    axes.scatter(*grid.points()[filled].T, c=volume.ravel()[filled], vmin=0, marker="s", s=14)
+    axes.scatter(
+        *grid.points()[filled].T,
+        c=volume.ravel()[filled],
+        vmin=0,
+        vmax=volume.max() or 1,
+        marker="s",
+        s=14,
+    )
     ends = [grid.edges(axis)[[0, -1]] for axis in range(3)]
     for across, up in planes(grid):
         normal = 3 - across - up

@@ -48,7 +48,7 @@ def _extents(grid: Grid) -> Array:
     """In inches, at true aspect. Only a single voxel is thickened, so that it shows."""
     lengths = grid.spacing * grid.size
     inches = lengths * _LONGEST / lengths[np.greater(grid.size, 1) | (grid.voxels == 1)].max()
-    return np.where(np.equal(grid.size, 1), inches.clip(0.25, 0.5), inches)
+    return np.asarray(np.where(np.equal(grid.size, 1), inches.clip(0.25, 0.5), inches))
 
 
 def gallery(rows: list[list[Panel]], grid: Grid, unit: str, at: Voxel) -> Figure:

@@ -24,7 +24,7 @@ _SUFFIX = f"v{LANES}f32"
 
 
 class _Vectors:
-    """Emits vector operations on two-dimensional float32 arrays."""
+    """Emits vector operations on 2-D float32 arrays, each a pair of Numba type and value."""
 
     def __init__(self, context: Any, builder: Any) -> None:
         self.context, self.builder = context, builder
@@ -37,19 +37,21 @@ class _Vectors:
     def plus(self, index: Any, offset: int) -> Any:
         return self.builder.add(index, _INDEX(offset))
 
-    def row(self, array_type: Any, value: Any, index: Any) -> Any:
-        array = self.context.make_array(array_type)(self.context, self.builder, value)
+    def _array(self, typed: Any) -> Any:
+        return self.context.make_array(typed[0])(self.context, self.builder, typed[1])
+
+    def row(self, matrix: Any, index: Any) -> Any:
+        array = self._array(matrix)
         width = self.builder.extract_value(array.shape, 1)
         return self.builder.gep(array.data, [self.builder.mul(index, width)])
 
     def rows(self, matrix: Any, first: Any, count: int) -> list[Any]:
         """`count` rows from `first`; those past the end repeat the last one."""
-        array = self.context.make_array(matrix[0])(self.context, self.builder, matrix[1])
-        last = self.plus(self.builder.extract_value(array.shape, 0), -1)
+        last = self.plus(self.builder.extract_value(self._array(matrix).shape, 0), -1)
         wanted = [self.plus(first, offset) for offset in range(count)]
         inside = [self.builder.icmp_signed("<", index, last) for index in wanted]
         pairs = zip(inside, wanted, strict=True)
-        return [self.row(*matrix, self.builder.select(ok, index, last)) for ok, index in pairs]
+        return [self.row(matrix, self.builder.select(ok, index, last)) for ok, index in pairs]
 
     def across(self, start: Any, stop: Any, step: Any) -> None:
         """Emit `step(column, mask)` for each vector of columns; only the last has a mask."""
@@ -113,7 +115,7 @@ def dot_tile(images: int) -> Any:
         row, image, slot, start, stop = values[3:]
         v = _Vectors(context, builder)
         rows = v.rows(matrix, row, DEPTH)
-        xs = [v.row(*x, v.plus(image, t)) for t in range(images)]
+        xs = [v.row(x, v.plus(image, t)) for t in range(images)]
         sums = [[v.register(_ZEROS) for _ in rows] for _ in xs]
 
         def step(column: Any, mask: Any) -> None:
@@ -121,13 +123,13 @@ def dot_tile(images: int) -> Any:
             for r, each in enumerate(rows):
                 part = v.load(each, column, mask)
                 if images == 1:  # Bound by memory: ask for the next tile's rows now.
-                    v.prefetch(v.row(*matrix, v.plus(row, r + DEPTH)), column)
+                    v.prefetch(v.row(matrix, v.plus(row, r + DEPTH)), column)
                 for t, x_part in enumerate(x_parts):
                     v.accumulate(sums[t][r], part, x_part)
 
         v.across(start, stop, step)
         for t, registers in enumerate(sums):
-            target = v.row(*out, v.plus(image, t))
+            target = v.row(out, v.plus(image, t))
             for r, register in enumerate(registers):
                 v.add_lanes_to(builder.gep(target, [v.plus(slot, r)]), register)
 
@@ -154,13 +156,13 @@ def update_tile(images: int, vectors: int) -> Any:
         v = _Vectors(context, builder)
         mask = v.lanes_before(stop, start) if vectors == 1 else None
         columns = [v.plus(start, index * LANES) for index in range(vectors)]
-        xs = [v.row(*x, v.plus(image, t)) for t in range(images)]
-        weights = [v.row(*steps, v.plus(image, t)) for t in range(images)]
+        xs = [v.row(x, v.plus(image, t)) for t in range(images)]
+        weights = [v.row(steps, v.plus(image, t)) for t in range(images)]
         sums = [[v.register(_ZEROS) for _ in columns] for _ in xs]
         with cgutils.for_range_slice(builder, first, end, _INDEX(1)) as (row, slot):
             factors = [v.splat(builder.load(builder.gep(each, [slot]))) for each in weights]
             for c, column in enumerate(columns):
-                part = v.load(v.row(*matrix, row), column, mask)
+                part = v.load(v.row(matrix, row), column, mask)
                 for t, factor in enumerate(factors):
                     v.accumulate(sums[t][c], part, factor)
         for each, registers in zip(xs, sums, strict=True):

@@ -100,7 +100,7 @@ def _judged(runs: list[tuple[Case, str]]) -> dict[str, Any]:
 def claims_table(plan: Plan, measurement: str) -> Job:
     inputs = _judged([(case, measurement) for case in plan.cases]) | {
         "spectra": [each for case in plan.cases for each in spectra(case, measurement)],
-        "timing": timed_solvers(plan.base) and [plan.base.table(measurement, "timing")],
+        "timing": bool(timed_solvers(plan.base)) and [plan.base.table(measurement, "timing")],
     }
     return Job("gather.claims", inputs, {"fixed": figure_alpha_indices(plan.config)})
 

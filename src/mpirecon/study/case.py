@@ -78,7 +78,7 @@ class Case:
         return {key: self.config.get(key) for key in keys}
 
     def measurement(self, name: str) -> Config:
-        return next(each for each in self.config["measurements"] if each["name"] == name)
+        return dict(next(each for each in self.config["measurements"] if each["name"] == name))
 
     def _simulated(self, name: str) -> File:
         return File(f"{self.root(SCANS)}/_scans/{name}.mdf", simulated=True)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import unicodedata
 from typing import Any
 
@@ -14,6 +15,7 @@ Config = dict[str, Any]
 _PAPER_ALPHAS = [100 * 0.5**index for index in (10, 15, 20)]
 _SMALLEST_ALPHA = 1e-30
 _NAME_BYTES = 100
+_PLACEHOLDER = re.compile(r"[{}]|<[a-z][a-z0-9_]*>")  # Snakemake fills these in, in any path.
 
 
 def resolve(given: Any) -> Config:
@@ -70,6 +72,11 @@ def _location(key: str, text: str) -> str:
         return text
     if "://" in text:
         raise InputError(f"{key}: {text} is no http or https URL. Fetch it, and give its path.")
+    if _PLACEHOLDER.search(text):
+        raise InputError(
+            f"{key}: {text} holds a brace or a <word>, which Snakemake takes for a placeholder. "
+            "Rename the file, or give a link to it."
+        )
     return os.path.normpath(os.path.expanduser(text))
 
 
@@ -140,8 +147,10 @@ def _check_name(key: str, name: str) -> None:
         or name.lower() in ("report.html", "provenance.json", "config.yaml")
     ):
         cause = "is empty, starts with . or _, or is taken by one of the study's own files"
-    elif any(each in "/\\{}" or unicodedata.category(each) == "Cc" for each in name):
-        cause = "holds a slash, a brace or a control character"
+    elif any(each in "/\\" or unicodedata.category(each) == "Cc" for each in name):
+        cause = "holds a slash or a control character"
+    elif _PLACEHOLDER.search(name):
+        cause = "holds a brace or a <word>, which Snakemake takes for a placeholder"
     elif len(name.encode()) > _NAME_BYTES:
         cause = f"is longer than {_NAME_BYTES} bytes"
     else:
