@@ -9,4 +9,5 @@ measurements:
   - {name: shape, phantom: shape}
 methods: [std, snr, rsvd1, rsvd2, exact]
 ranks: [500, 1000]
+rsvd: {max_rank: 1000}
 timing: {repeats: 10}

@@ -22,6 +22,7 @@ A config names only what differs from the defaults. `make docs` writes this page
   refused.
 - A name may hold anything but slashes and control characters, and may not start with `.` or
   `_`. Neither a name nor a path may hold a brace or a lower-case `<word>`.
+- Save it as UTF-8, with or without a byte-order mark. `mpirecon run` also reads UTF-16.
 - `config/config.yaml` is read only when no `--configfile` is given.
 
 | Key | Values | Default | Meaning |

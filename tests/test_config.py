@@ -125,6 +125,11 @@ def test_files_that_are_no_config(data, message):
         read_config(Path("bad.yaml"))
 
 
+def test_a_path_is_found_however_its_accents_are_composed():
+    Path("e\u0301.mdf").touch()
+    assert Path(resolve(OWN | {"calibration": "\xe9.mdf"})["calibration"]).exists()
+
+
 def test_an_own_calibration_never_falls_back_on_the_download():
     with pytest.raises(InputError, match="your own scans"):
         resolve({"calibration": "c.mdf"})

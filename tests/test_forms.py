@@ -126,6 +126,12 @@ def test_a_sparse_file_is_zero_where_it_keeps_no_coefficient(lab):
     )
 
 
+def test_a_gradient_of_three_numbers_is_not_three_patches(lab):
+    config = lab_config(lab, measurement={"periods": 3})
+    labs.edit("m.mdf", {"acquisition/gradient": [-1.0, -1, 2]})
+    assert_plain_image(lab, config)
+
+
 def test_a_raw_calibration_interpolates_in_its_stored_order(lab):
     lab.empty_times, lab.scan_times = np.array([0, 2, 4]), np.r_[1, 3, 5:27]
     config = lab_config(lab, {"permuted": False, "empties": "between"}, background="interpolated")

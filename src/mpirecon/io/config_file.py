@@ -21,11 +21,15 @@ class _Loader(yaml.SafeLoader):
 
 def read_config(path: Path) -> dict[str, Any]:
     try:
-        found = yaml.load(path.read_bytes(), _Loader) or {}
+        with path.open("rb") as stream:
+            found = yaml.load(stream, _Loader) or {}
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Write one with `mpirecon init`.") from None
     except yaml.YAMLError as error:
-        raise InputError(f"{path}: is not valid YAML in UTF-8. Correct this:\n{error}") from None
+        raise InputError(
+            f"{path}: is not valid YAML. Save it as UTF-8, indent with plain spaces, "
+            f"and correct this:\n{error}"
+        ) from None
     if not isinstance(found, dict):
         raise InputError(f"{path}: must hold `key: value` lines, with a space after each colon.")
     return found

@@ -160,7 +160,8 @@ def _describe_sequence(fields: Fields, scan: MdfScan) -> None:
     for name in (*varying, "acquisition/offsetField", "acquisition/offsetFieldShift"):
         if (values := fields.numbers(name)) is None:
             continue
-        by_period = values.reshape(scan.periods if values.shape[:1] == (scan.periods,) else 1, -1)
+        per_period = values.ndim > 1 and len(values) == scan.periods
+        by_period = values.reshape(scan.periods if per_period else 1, -1)
         if np.ptp(by_period, axis=0).max() > 1e-3 * np.abs(by_period).max():
             raise fields.source.refuse(
                 f"is a multi-patch scan: /{name} differs between its {scan.periods} periods. "

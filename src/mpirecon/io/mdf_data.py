@@ -70,7 +70,7 @@ class MdfScan(Scan):
             signal -= level[:, None]
             spectrum = rfft(signal)
             spectrum[:, 0] += level * self.samples
-            out[block] = gain * spectrum[:, bins]
+            out[block] = gain * spectrum.take(bins, axis=1)
         out[:, bins == 0] += offset * self.samples
         return out.T
 

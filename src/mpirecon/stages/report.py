@@ -15,6 +15,16 @@ from mpirecon.io.records import read_record, write_record
 from mpirecon.io.results import Result
 from mpirecon.io.tables import write_page
 
+# Snakemake shows pages as data URLs, which Chromium leaves blank past 2 MB. Blobs have no limit.
+_LARGE_FRAMES = """
+<script>
+const dataFrames = () => document.querySelectorAll('iframe[src^="data:"]');
+new MutationObserver(() => dataFrames().forEach(async frame => {
+  frame.src = URL.createObjectURL(await (await fetch(frame.src)).blob());
+})).observe(document.body, {childList: true, subtree: true, attributeFilter: ["src"]});
+</script>
+"""
+
 
 def provenance(
     record: Path, resolved: Path, page: Path, config: dict[str, Any], checksums: list[Path],
@@ -53,4 +63,4 @@ def report(out: Path, resolved: Path, snakefile: str, contents: list[Path]) -> N
     if done.returncode:
         raise RuntimeError(f"Snakemake could not report on {len(contents)} files:\n{done.stderr}")
     with out.open("a", encoding="utf-8") as stream:
-        stream.write(f"\n<!-- mpirecon format version {FORMAT_VERSION} -->\n")
+        stream.write(f"{_LARGE_FRAMES}<!-- mpirecon format version {FORMAT_VERSION} -->\n")

@@ -77,7 +77,10 @@ def _location(key: str, text: str) -> str:
             f"{key}: {text} holds a brace or a <word>, which Snakemake takes for a placeholder. "
             "Rename the file, or give a link to it."
         )
-    return os.path.normpath(os.path.expanduser(text))
+    path = os.path.normpath(os.path.expanduser(text))
+    # macOS stores an accent apart from its letter, and keyboards do not.
+    spellings = [path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path)]
+    return next(filter(os.path.exists, spellings), path)
 
 
 def _settle_data(config: Config, typed: Config) -> None:

@@ -3,6 +3,7 @@
 import copy
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
@@ -75,7 +76,9 @@ def _typed_scalar(value: Any, node: Schema) -> Any:
         return value
     if not numeric:  # YAML reads a name such as 2026 or 2026-01-31 as something else.
         text = str(value).strip()
-        return text.lower() if "enum" in node else text if "string" in kinds else value
+        if "enum" in node:
+            return unicodedata.normalize("NFKC", text).lower()
+        return text if "string" in kinds else value
     if not isinstance(value, int):
         try:
             number = float(value)

@@ -24,13 +24,17 @@ def group_data(
     frames = np.sort(frames)
     runs = np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames) > 1) + 1)
     reads = [run[block] for run in runs for block in blocks(len(run), 32 * len(scan.bins))]
-    y = np.zeros((len(groups), len(rows)), np.float32)
+    y = np.zeros((len(groups), len(rows)))
     for span, channel, bins in rows.runs(1):
+        places = 2 * np.searchsorted(bins, rows.bin[span]) + rows.imaginary[span]
         for read in reads:
-            spectra = scan.spectra(slice(frames[read[0]], frames[read[-1]] + 1), channel, bins)
+            spectra = scan.spectra(slice(frames[read[0]], frames[read[-1]] + 1), channel, bins).T
             if divisor is not None:
-                spectra = spectra / divisor[channel, bins, None]
-            spectra -= background[channel, bins, None]
-            for owner, values in zip(owners[read], rows[span].split(spectra, bins).T, strict=True):
-                y[owner, span] += values / sizes[owner]
+                spectra = spectra / divisor[channel, bins]
+            parts = np.ascontiguousarray(spectra).view(spectra.real.dtype)
+            for owner, values in zip(owners[read], parts, strict=True):
+                y[owner, span] += values.take(places)
+    y /= np.array(sizes)[:, None]
+    y -= rows.pick(background)
+    y *= rows.weight
     return y
