@@ -98,7 +98,7 @@ def test_auto_picks_near_the_best_alpha_of_a_blur_in_any_unit(offset_size):
 
 def test_the_automatic_rank_grows_as_the_misfit_falls():
     s, x = 0.5 ** np.arange(10), np.array([3.0, 4.0])
-    assert [automatic_rank(s, Pilot(x, misfit)) for misfit in (100, 4, 1, 0)] == [1, 3, 5, 10]
+    assert [automatic_rank(s, Pilot(x, misfit)) for misfit in (100, 1, 0.25, 0)] == [1, 3, 5, 10]
 
 
 def test_the_pilot_does_not_blur_where_the_system_functions_are_rough():
