@@ -1,13 +1,18 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from skimage.metrics import peak_signal_noise_ratio
 
+from lab import MMOL, Lab
 from mpirecon.evaluation.choices import rules_table, scored_choices
 from mpirecon.evaluation.claims import Evidence, claims_table
 from mpirecon.evaluation.scores import SHIFTS_MM, distances, score, scores_over_shifts
 from mpirecon.grid import Grid
 from mpirecon.phantoms import PHANTOMS
+from mpirecon.stages.score import scores as write_scores
+from running import in_process, lab_config
 
 
 def test_scores_match_their_definitions():
@@ -30,6 +35,18 @@ def test_the_shift_of_a_displaced_phantom_is_found():
     )
     assert [found[f"shift_{axis}_mm"] for axis in "xyz"] == [1.5, -0.5, 3]
     assert found["psnr_db"] > 60
+
+
+def test_a_measured_scan_of_a_known_phantom_is_scored_at_its_best_shift():
+    lab = Lab((4, 4, 3))
+    truth = PHANTOMS["shape"][0].on(Grid.of(lab.size, [8, 8, 3], [1 - 2, -2 + 0.5, 3 - 1]))
+    signal = np.tensordot(truth.ravel() / MMOL, lab.scans - lab.blanks.mean(0), 1)
+    lab.frames = lab.blanks + signal
+    result = Path(in_process(lab_config(lab, band_hz=[1e4, 15e4]), solver="exact"))
+    write_scores(Path("scores.csv"), [result], Path("m.mdf"), "shape")
+    best = pd.read_csv("scores.csv").iloc[-1]
+    assert best[["shift_x_mm", "shift_y_mm", "shift_z_mm"]].tolist() == [2, -0.5, 1]
+    assert best["psnr_db"] > 30 and not best["simulated"]
 
 
 def evidence(flip):

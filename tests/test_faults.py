@@ -48,16 +48,22 @@ def test_a_kill_in_each_stage(lab):
     assert_same_as_a_clean_run(config)
 
 
-def test_no_room_for_the_matrix():
-    config = lab_config(Lab((20, 20, 4)), **SMALL)
-    limit = 200_000  # Above Snakemake's own files, and under the matrix.
-    done = call(
-        command(config, "reconstructions"),
-        succeeds=False,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-    )
-    assert "mpirecon: error: No room to write" in done.stdout
-    assert not list(Path("results").rglob("*matrix.h5"))
+def test_no_room_in_each_stage_that_writes_much():
+    config = lab_config(Lab((40, 40, 3)), **SMALL, alpha={"count": 20})
+    limit = 200_000  # Above Snakemake's own files, and under each of these.
+    for rule, file in (
+        ("matrix", "matrix.h5"),
+        ("factors", "k12.h5"),
+        ("reconstruct", "rsvd1*.h5"),
+    ):
+        done = call(
+            command(config, "reconstructions"),
+            succeeds=False,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+        )
+        assert "mpirecon: error: No room to write" in done.stdout
+        assert not list(Path("results").rglob(f"*{file}"))
+        snakemake(config, "reconstructions", "--until", rule)
     assert_same_as_a_clean_run(config)
 
 

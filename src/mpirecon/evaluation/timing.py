@@ -14,6 +14,7 @@ from mpirecon.threads import thread_count
 def seconds_of(work: Callable[[], Any], repeats: int) -> list[float]:
     """After one untimed call, which compiles, and brings the data into memory."""
     work()
+    time.sleep(0.2)  # After the set-up, the threads of BLAS spin for a while and would slow ours.
     times = []
     for _ in progress(range(repeats), "timing"):
         start = time.perf_counter()
