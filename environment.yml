@@ -15,6 +15,7 @@ dependencies:
       - numpy==2.4.6
       - pandas==3.1.2
       - platformdirs==4.16.0
+      - pygments==2.21.0
       - pyyaml==6.0.5
       - requests==2.34.2
       - scikit-image==0.26.0

@@ -3,7 +3,9 @@
 import importlib.util
 import re
 import shlex
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +42,17 @@ def test_pyproject_the_lock_and_the_conda_environment_agree():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert conda == ["python=3.11", "pip", {"pip": [name + locked[name] for name in names]}]
     assert yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"] == package.__version__
+
+
+def test_a_plain_install_has_all_that_the_study_imports():
+    """The dev tools bring many packages along, so that no other test would miss one."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    sources = "\n".join(path.read_text("utf-8") for path in (ROOT / "src").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:import|from(?= \S+ import)) (\w+)", sources, re.M))
+    outside = imported - sys.stdlib_module_names - {"mpirecon"} | {"pygments"}
+    providers = packages_distributions()
+    needed = {providers[name][0].lower() for name in outside}
+    assert needed <= {Requirement(each).name for each in project["dependencies"]}
 
 
 def test_the_configuration_page_follows_the_schema():
