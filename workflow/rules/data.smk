@@ -54,13 +54,13 @@ simulate_phantom_step = of_case(numerics.simulate_phantom)
 
 
 rule simulate_phantom:
+    """Simulate a phantom's measurement as an MDF file."""
     input:
         unpack(simulate_phantom_step.files),
     output:
         out="results/{study}/_scans/{phantom}.mdf",
     log:
         "results/{study}/_logs/simulate/{phantom}.log",
-    """Simulate a phantom's measurement as an MDF file."""
     wildcard_constraints:
         phantom=one_of(PHANTOMS),
     conda:
