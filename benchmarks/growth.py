@@ -3,7 +3,7 @@
     python benchmarks/growth.py [FOLDER]
 
 It builds, factorises and solves the paper's 70446 rows for three numbers of voxels, up to ten
-times the paper's. The calibrations are random numbers. It needs 45 GB of disk for a while.
+times the paper's. The calibrations are random numbers. It needs 40 GB of disk for a while.
 """
 
 import shutil
