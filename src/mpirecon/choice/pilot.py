@@ -2,7 +2,7 @@
 
 Once noise is averaged away, what limits an image is that tracer does not fill whole voxels. The
 pilot is therefore solved on a grid twice as fine, with the smooth system functions interpolated
-to it, under a total-variation penalty that follows the misfit. Its errors are small, and unlike
+to it, under a total-variation penalty that follows the misfit. Its errors are mostly unlike
 those of the methods that it judges.
 """
 
