@@ -77,10 +77,8 @@ def reconstruct(
     shutil.copyfile(study / "figures/auto.png", preview)
     (choice,) = read_csv(study / "tables/choices.csv").to_dict("records")
     result = Reconstruction(study / f"reconstructions/{weighting}/rsvd1-kauto.h5")
-    flag, origin = (
-        f" ({choice['flag']})" * bool(choice["flag"]),
-        ", from SIMULATED data" * result.simulated,
-    )
+    flag = f" ({choice['flag']})" if choice["flag"] else ""
+    origin = ", from SIMULATED data" if result.simulated else ""
     print(
         f"rSVD1, {weighting}, k = {choice['rows']}, α = {choice['alpha']:.3g}{flag}; "
         f"unit: {result.unit}{origin}."

@@ -6,6 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import yaml
+
 from mpirecon.bundle import bundled
 from mpirecon.io.config_file import read_config
 
@@ -34,8 +36,6 @@ def run(config: Path, cores: str | None, flags: list[str]) -> int:
     try:
         config.read_text("utf-8")
     except UnicodeDecodeError:  # UTF-16, as some Windows tools save; Snakemake reads only UTF-8.
-        import yaml
-
         with tempfile.NamedTemporaryFile("w", dir=".", prefix=".config-", suffix=".yaml") as copy:
             yaml.safe_dump(given, copy)
             return snakemake(Path(copy.name), cores, flags)
@@ -43,10 +43,8 @@ def run(config: Path, cores: str | None, flags: list[str]) -> int:
 
 
 def demo(cores: str | None, flags: list[str]) -> int:
-    status, report = (
-        run(bundled("config/demo.yaml"), cores, flags),
-        Path("results/demo/report.html"),
-    )
+    status = run(bundled("config/demo.yaml"), cores, flags)
+    report = Path("results/demo/report.html")
     if not status and not flags and report.exists():
         print(f"Open {report.absolute()} in a browser.")
     return status

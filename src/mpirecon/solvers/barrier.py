@@ -9,9 +9,8 @@ from numba.extending import intrinsic
 from mpirecon.arrays import Array
 
 _CACHE_LINE = 16  # Counters this far apart never share a line.
-_SPINS = (
-    2_000_000  # Under a millisecond. On a busy machine, to yield sooner loses whole time slices.
-)
+# Under a millisecond. On a busy machine, to yield sooner loses whole time slices.
+_SPINS = 2_000_000
 _give_way = types.ExternalFunction("sched_yield", types.int32())
 
 
