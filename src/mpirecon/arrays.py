@@ -1,7 +1,9 @@
 """The array type, and cutting long axes into blocks of bounded memory."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -12,3 +14,10 @@ def blocks(count: int, bytes_each: int, budget: int | None = None) -> list[slice
     """Slices that cover `count` items, each within the budget or one item long."""
     step = max(1, (budget or BLOCK_BYTES) // max(1, bytes_each))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def along_axes(matrices: Sequence[Array], volumes: Array) -> Array:
+    """Apply one matrix along each of the last three axes."""
+    planes = matrices[1] @ (volumes @ matrices[2].T)
+    flat = matrices[0] @ planes.reshape(*planes.shape[:-2], -1)
+    return np.asarray(flat.reshape(*flat.shape[:-1], *planes.shape[-2:]))
