@@ -121,13 +121,27 @@ def read_header(source: Source) -> BareScan:
         raise source.refuse(
             f"is cut short, or is no {suffix} file of numbers ({error}). Save or copy it again."
         ) from error
+    return _described(source, shape, dtype, load, in_hdf5)
+
+
+def from_array(source: Source, array: Array) -> BareScan:
+    """An array in memory. The source's path only names it in messages."""
+    return _described(source, array.shape, array.dtype, lambda: array, False)
+
+
+def _described(
+    source: Source,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    load: Callable[[], Any],
+    transposed: bool,
+) -> BareScan:
     if not (holds_complex(dtype) or dtype.kind in "iuf") or len(shape) not in (1, 2) or 0 in shape:
         raise source.refuse(
             f"holds {dtype} of shape {shape}. Save a vector or a matrix of numbers, "
             "with one column for each voxel or frame."
         )
     rows, frames = (*shape, 1)[:2]
-    transposed = in_hdf5
     if source.grid is None and rows == 1:
         rows, frames, transposed = frames, 1, not transposed
     if source.grid is not None and frames != source.grid.voxels:

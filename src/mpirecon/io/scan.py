@@ -1,12 +1,13 @@
 """One view of every input file: frames of spectra, and what the header says about them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from mpirecon.arrays import Array
+from mpirecon.arrays import Array, blocks
 from mpirecon.errors import InputError
 from mpirecon.grid import Grid
 
@@ -85,8 +86,24 @@ class Scan(ABC):
             )
         return values
 
+    def mean_spectra(self, groups: Sequence[Array], channel: int, bins: Array) -> Array:
+        """The mean of each group of frames, as complex128 (bins, groups)."""
+        means = np.zeros((len(bins), len(groups)), complex)
+        for mean, group in zip(means.T, groups, strict=True):
+            for run in frame_runs(group, 32 * len(self.bins) * self.periods):
+                mean += self.spectra(run, channel, bins).sum(axis=1, dtype=complex) / len(group)
+        return means
+
     @abstractmethod
     def _read(self, frames: slice, channel: int, positions: Array) -> Array: ...
+
+
+def frame_runs(frames: Array, bytes_each: int) -> Iterator[slice]:
+    """The frames as runs of neighbours, each of bounded memory."""
+    rising = np.sort(frames)
+    for run in np.split(rising, np.flatnonzero(np.diff(rising) > 1) + 1):
+        for block in blocks(len(run), bytes_each):
+            yield slice(int(run[block.start]), int(run[block.stop - 1]) + 1)
 
 
 def as_complex(raw: Array) -> Array:
