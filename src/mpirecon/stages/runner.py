@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from mpirecon import progress
 from mpirecon.errors import REFUSAL, InputError
 
 log = logging.getLogger("mpirecon")
@@ -98,6 +99,7 @@ def _out_of_room(error: BaseException) -> bool:
 
 def run(snakemake: Any) -> None:
     _start_logging(snakemake.log[0])
+    progress.show()
     try:
         _run(snakemake)
     except Exception as error:
