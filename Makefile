@@ -26,6 +26,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/load.py
 
 growth: $(READY)
 	$(BIN)/python benchmarks/growth.py

@@ -60,7 +60,7 @@ def test_any_thread_count_agrees_and_repeats_its_bits(monkeypatch, threads):
 
 
 def test_frames_in_batches_and_sweeps_in_several_calls(monkeypatch):
-    monkeypatch.setattr(kaczmarz_module, "_PRODUCTS_PER_CALL", 1)
+    monkeypatch.setattr(kaczmarz_module, "_SECONDS_PER_CALL", 0)
     A, _ = problem(20, 9)
     frames = np.random.default_rng(1).standard_normal((kaczmarz_module.BATCH + 3, 20))
     found = Kaczmarz(A).solve(frames, np.full(len(frames), 0.01), 5, 1.0)

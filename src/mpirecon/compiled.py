@@ -2,13 +2,16 @@
 
 import hashlib
 import inspect
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-import platformdirs
 from llvmlite import binding
+
+from mpirecon.cache import cache_home
+from mpirecon.errors import InputError
 
 
 def cpu_features() -> str:
@@ -37,13 +40,14 @@ def kernel(*argument_types: Any, **options: Any) -> Callable[[Any], Any]:
         digest = hashlib.sha256((identity + cpu_features()).encode())
         for source in sorted(Path(inspect.getfile(function)).parent.glob("*.py")):
             digest.update(source.read_bytes())
-        chosen = config.CACHE_DIR
-        root = Path(chosen or platformdirs.user_cache_dir("mpirecon"))
-        config.CACHE_DIR = str(root / digest.hexdigest()[:16])
-        flags = {"nogil": True, "error_model": "numpy", **options}
+        chosen, flags = config.CACHE_DIR, {"nogil": True, "error_model": "numpy", **options}
         try:
+            folder = Path(chosen or cache_home() / "mpirecon", digest.hexdigest()[:16])
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()  # Or Numba would cache beside the source.
+            config.CACHE_DIR = str(folder)
             return numba.njit(argument_types, cache=True, **flags)(function)
-        except (OSError, RuntimeError):  # No room or no right to write: do without a cache.
+        except (OSError, RuntimeError, InputError):  # No room or no right to write: do without.
             return numba.njit(argument_types, **flags)(function)
         finally:
             config.CACHE_DIR = chosen

@@ -8,11 +8,12 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
+from mpirecon.cores import usable_cores
+
 
 def thread_count() -> int:
     """OMP_NUM_THREADS, which Snakemake sets for each job, within the usable cores."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    cores = usable_cores()
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
     return min(int(asked), cores) if asked.isdigit() and int(asked) > 0 else cores
 
@@ -44,8 +45,12 @@ def run_together(
     try:
         others = [_worker(*caller, i).submit(work, *each) for i, each in enumerate(arguments[1:])]
         work(*arguments[0])
+        for other, each in zip(others, arguments[1:], strict=True):
+            if other.cancel():  # Its thread has not been given a core yet.
+                work(*each)
         for other in others:
-            other.result()
+            if not other.cancelled():
+                other.result()
     except BaseException:
         abort()
         raise

@@ -1,4 +1,4 @@
-"""A barrier for compiled threads that meet every few microseconds."""
+"""A barrier for compiled threads that meet every few microseconds, and never wait long."""
 
 from typing import Any
 
@@ -9,18 +9,15 @@ from numba.extending import intrinsic
 from mpirecon.arrays import Array
 
 _CACHE_LINE = 16  # Counters this far apart never share a line.
-# Under a millisecond. On a busy machine, to yield sooner loses whole time slices.
-_SPINS = 2_000_000
-_give_way = types.ExternalFunction("sched_yield", types.int32())
 
 
-def counters(threads: int) -> Array:
-    return np.zeros(threads * _CACHE_LINE, np.int64)
+def counters(slabs: int) -> Array:
+    """For each slab, the last meeting that it has reached."""
+    return np.zeros(slabs * _CACHE_LINE, np.int64)
 
 
-def release(arrivals: Array) -> None:
-    """Let every waiting thread run on, for when one of them will never come."""
-    arrivals[:] = np.iinfo(np.int64).max // 2
+def reached_by_all(arrivals: Array) -> int:
+    return int(arrivals[::_CACHE_LINE].min())
 
 
 def _slot(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -45,12 +42,22 @@ def _observe(_: Any, array: Any, index: Any) -> Any:
 
 
 @njit(nogil=True, _nrt=False)
-def meet(arrivals: Array, thread: int, meeting: int) -> None:
-    """Return once all threads have reached meeting number `meeting`, counted from 1."""
-    _publish(arrivals, thread * _CACHE_LINE, max(meeting, arrivals[thread * _CACHE_LINE]))
+def reached(arrivals: Array, slab: int) -> int:
+    meeting: int = _observe(arrivals, slab * _CACHE_LINE)
+    return meeting
+
+
+@njit(nogil=True, _nrt=False)
+def arrive(arrivals: Array, slab: int, meeting: int) -> None:
+    _publish(arrivals, slab * _CACHE_LINE, meeting)
+
+
+@njit(nogil=True, _nrt=False)
+def all_arrive(arrivals: Array, meeting: int, spins: int) -> bool:
+    """Wait for all slabs to reach `meeting`. False if they have not after `spins` looks."""
     for other in range(0, len(arrivals), _CACHE_LINE):
-        spins = 0
         while _observe(arrivals, other) < meeting:
-            spins += 1
-            if spins > _SPINS:  # The other thread may be waiting for this very core.
-                _give_way()
+            spins -= 1
+            if spins < 0:
+                return False
+    return True

@@ -1,6 +1,8 @@
 """Algorithm 1 of the paper, for many α or many frames in shared passes over the matrix."""
 
 import math
+import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,13 +10,18 @@ import numpy as np
 from mpirecon.arrays import Array, blocks
 from mpirecon.progress import progress
 from mpirecon.solvers import barrier
-from mpirecon.solvers.kernels import BLOCK, gram_blocks, row_products, sweep_columns
+from mpirecon.solvers.kernels import BLOCK, gram_blocks, row_products, sweep_slabs
 from mpirecon.solvers.tiles import DEPTH, LANES
-from mpirecon.threads import run_together, shares, thread_count
+from mpirecon.team import Team
+from mpirecon.threads import shares, thread_count
 
 BATCH = 60  # Images that share one pass; more would fall out of the cache.
 _COLUMNS_PER_THREAD = 512  # With fewer, threads meet for longer than they work.
-_PRODUCTS_PER_CALL = 1 << 32  # Python regains control this often, for progress and Ctrl-C.
+_ENTRIES_PER_THREAD = 1 << 18  # With fewer, waking a thread takes longer than its work.
+_SECONDS_PER_CALL = 0.1  # Python regains control this often, for progress and Ctrl-C.
+_SECONDS_PER_PRODUCT = 4e-11  # A first guess, for images that share a pass.
+_SECONDS_PER_SPIN = 4e-10
+_PATIENCE = 3e-4  # Seconds. A thread that is later than this has lost its core.
 
 
 def _aligned_zeros(*shape: int) -> Array:
@@ -29,6 +36,12 @@ def _scratch(images: int) -> tuple[Array, Array]:
     return np.empty((BLOCK, images)), _aligned_zeros(images, BLOCK)
 
 
+def _share_out(work: Callable[[int, int], None], count: int, multiple: int, entries: int) -> None:
+    """Call `work` on ranges that cover `count` independent items."""
+    team = Team(min(thread_count(), entries // _ENTRIES_PER_THREAD))
+    team.run(work, shares(count, team.size, multiple))
+
+
 def products(matrix: Array, vectors: Array) -> Array:
     """`vectors @ matrix.T`, on our threads: after a call, those of BLAS spin and fight ours."""
     vectors = np.ascontiguousarray(vectors, np.float32)
@@ -36,7 +49,7 @@ def products(matrix: Array, vectors: Array) -> Array:
         raise ValueError(f"vectors of shape {vectors.shape} do not fit a {matrix.shape} matrix")
     out = np.empty((len(vectors), len(matrix)), np.float32)
     work = partial(row_products, np.ascontiguousarray(matrix, np.float32), vectors, out)
-    run_together(work, shares(len(matrix), thread_count(), BLOCK))
+    _share_out(work, len(matrix), BLOCK, matrix.size * len(vectors))
     return out
 
 
@@ -47,7 +60,7 @@ class Kaczmarz:
         self.matrix = np.ascontiguousarray(matrix, np.float32)
         self.gram = np.zeros((-(-len(matrix) // BLOCK), BLOCK, BLOCK), np.float32)
         work = partial(gram_blocks, self.matrix, self.gram)
-        run_together(work, shares(len(self.gram), thread_count()))
+        _share_out(work, len(self.gram), 1, self.matrix.size)
 
     def solve(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
         """One image for each α. `y` has one row for all of them, or one row for each."""
@@ -64,8 +77,9 @@ class Kaczmarz:
         slabs = shares(m, min(thread_count(), m // _COLUMNS_PER_THREAD), DEPTH * LANES)
         # Rows are an odd number of whole cache lines, which spreads them over the cache.
         x = _aligned_zeros(count, (-(-m // 16) | 1) * 16)
+        arrivals = barrier.counters(len(slabs))
         work = partial(
-            sweep_columns,
+            sweep_slabs,
             self.matrix,
             self.gram,
             np.ascontiguousarray(y.T, np.float32),
@@ -75,11 +89,26 @@ class Kaczmarz:
             np.zeros_like(x),
             np.zeros((n, count), np.float32),
             _aligned_zeros(2, len(slabs), count, BLOCK),
+            arrivals,
+            np.array([*(start for start, _ in slabs), m], np.int64),
+            sweeps,
         )
-        for some in progress(blocks(sweeps, n * m * count, _PRODUCTS_PER_CALL), "Kaczmarz"):
-            arrivals, sweeps_now = barrier.counters(len(slabs)), some.stop - some.start
-            jobs = [
-                (arrivals, sweeps_now, t, *slab, *_scratch(count)) for t, slab in enumerate(slabs)
-            ]
-            run_together(work, jobs, abort=partial(barrier.release, arrivals))
+        team, done, meetings = Team(len(slabs)), 0, sweeps * len(self.gram) + 1
+        # One image takes as long as eight, since it waits for the memory.
+        block_seconds = pace = _SECONDS_PER_PRODUCT * BLOCK * m * max(count, 8)
+        with progress(None, "Kaczmarz", total=meetings, unit="block") as bar:
+            while done < meetings:
+                size, began = team.size, time.perf_counter()
+                seconds = min(_SECONDS_PER_CALL, team.seconds_at_this_size)
+                goal = min(meetings, done + 1 + int(seconds / pace))
+                patience = _PATIENCE + block_seconds / size
+                spins = int(patience / _SECONDS_PER_SPIN)
+                jobs = [(goal, spins, *own, *_scratch(count)) for own in shares(len(slabs), size)]
+                team.run(work, jobs, in_step=True)
+                before, done = done, barrier.reached_by_all(arrivals)
+                if done < goal:
+                    team.lose(patience)
+                else:
+                    pace = (time.perf_counter() - began) / (done - before)
+                bar.update(done - before)
         return x[:, :m]

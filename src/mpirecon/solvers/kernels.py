@@ -5,7 +5,7 @@ from numba import float32, float64, int64, njit
 
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
-from mpirecon.solvers.barrier import meet
+from mpirecon.solvers.barrier import all_arrive, arrive, reached
 from mpirecon.solvers.tiles import DEPTH, IMAGES, LANES, dot_tile, update_tile
 
 BLOCK = 16
@@ -68,56 +68,86 @@ def gram_blocks(matrix: Array, gram: Array, first: int, end: int) -> None:
         _dots(matrix, matrix[top:bottom], gram[block], top, bottom, 0, matrix.shape[1])
 
 
+@njit(nogil=True, _nrt=False)
+def _solve_block(
+    gram: Array, sums: Array, alphas: Array, omega: float, rows: int, eta: Array, steps: Array
+) -> None:
+    """The steps η of one block, from each slab's part of its misfit."""
+    for r in range(rows):
+        for g in range(len(alphas)):
+            misfit = 0.0
+            for slab in range(len(sums)):
+                misfit += sums[slab, g, r]
+            for earlier in range(r):
+                misfit += gram[r, earlier] * eta[earlier, g]
+            eta[r, g] = -omega * misfit / (gram[r, r] + alphas[g])
+            # A zero row moves nothing, but its step can overflow float32.
+            steps[g, r] = eta[r, g] if gram[r, r] > 0 else 0.0
+
+
+@njit(nogil=True, _nrt=False)
+def _toward_positive(x: Array, slack: Array, omega: float, start: int, stop: int) -> None:
+    for g in range(len(x)):
+        image, held = x[g, start:stop], slack[g, start:stop]
+        for j in range(len(image)):
+            step = min(held[j], np.float32(omega) * image[j])
+            held[j] -= step
+            image[j] -= step
+
+
 @kernel(
     reads(float32, 2), reads(float32, 3), reads(float32, 2), reads(float64, 1), float64,
     float32[:, ::1], float32[:, ::1], float32[:, ::1], float32[:, :, :, ::1], int64[::1],
-    int64, int64, int64, int64, float64[:, ::1], float32[:, ::1],
+    reads(int64, 1), int64, int64, int64, int64, int64, float64[:, ::1], float32[:, ::1],
     _nrt=False,  # Reference counts on shared arrays would bounce between the cores.
 )  # fmt: skip
-def sweep_columns(
+def sweep_slabs(
     matrix: Array, gram: Array, y: Array, alphas: Array, omega: float,
     x: Array, slack: Array, dual: Array, partial: Array, arrivals: Array,
-    sweeps: int, thread: int, start: int, stop: int, eta: Array, steps: Array,
+    cuts: Array, sweeps: int, goal: int, spins: int, first: int, end: int, eta: Array, steps: Array,
 ) -> None:  # fmt: skip
-    """One thread's share of some sweeps of Algorithm 1: columns start:stop of every image.
+    """One thread's share of Algorithm 1: bring slabs first:end to meeting number `goal`.
 
-    `y` is (n, images) or (n, 1), `dual` is √α·z and `slack` is z̄. For each block the threads
-    publish their parts of Bx, meet, and each solves the same small triangular system. Two sets
+    Slab s is columns cuts[s]:cuts[s + 1] of every image. `y` is (n, images) or (n, 1), `dual` is
+    √α·z and `slack` is z̄. Before a meeting each slab publishes its part of Bx for one block;
+    after it each thread solves the same small triangular system, and updates its slabs. Two sets
     of `partial` sums take turns, so that one meeting a block is enough.
+
+    A thread that waits in vain returns. Slabs are then at most one meeting apart, and any
+    threads can go on with them: the arithmetic depends on the cuts alone.
     """
-    images, threads = len(x), partial.shape[1]
-    meeting = 0
-    for _ in range(sweeps):
-        for block in range(len(gram)):
+    begin = goal
+    for slab in range(first, end):
+        begin = min(begin, reached(arrivals, slab))
+    for meeting in range(begin, goal):
+        if not all_arrive(arrivals, meeting, spins):
+            return
+        if meeting > 0:
+            block = (meeting - 1) % len(gram)
             top, bottom = block * BLOCK, min((block + 1) * BLOCK, len(matrix))
-            meeting += 1
-            turn = meeting % 2
-            mine = partial[turn, thread]
-            mine[:] = 0
-            _dots(matrix, x, mine, top, bottom, start, stop)
-            if thread == 0:  # It alone touches the dual variable.
-                for row in range(top, bottom):
-                    for g in range(images):
-                        mine[g, row - top] += dual[row, g] - y[row, min(g, y.shape[1] - 1)]
-            meet(arrivals, thread, meeting)
+            _solve_block(gram[block], partial[meeting % 2], alphas, omega, bottom - top, eta, steps)
+            for slab in range(first, end):
+                if reached(arrivals, slab) > meeting:
+                    continue
+                if slab == 0:  # It alone touches the dual variable.
+                    for row in range(top, bottom):
+                        for g in range(len(x)):
+                            dual[row, g] += alphas[g] * eta[row - top, g]
+                _update(matrix, x, steps, top, bottom, cuts[slab], cuts[slab + 1])
+                if bottom == len(matrix):
+                    _toward_positive(x, slack, omega, cuts[slab], cuts[slab + 1])
 
-            for r in range(bottom - top):
-                for g in range(images):
-                    misfit = 0.0
-                    for other in range(threads):
-                        misfit += partial[turn, other, g, r]
-                    for earlier in range(r):
-                        misfit += gram[block, r, earlier] * eta[earlier, g]
-                    eta[r, g] = -omega * misfit / (gram[block, r, r] + alphas[g])
-                    # A zero row moves nothing, but its step can overflow float32.
-                    steps[g, r] = eta[r, g] if gram[block, r, r] > 0 else 0.0
-                    if thread == 0:
-                        dual[top + r, g] += alphas[g] * eta[r, g]
-            _update(matrix, x, steps, top, bottom, start, stop)
-
-        for g in range(images):
-            image, held = x[g, start:stop], slack[g, start:stop]
-            for j in range(len(image)):
-                step = min(held[j], np.float32(omega) * image[j])
-                held[j] -= step
-                image[j] -= step
+        block = meeting % len(gram)
+        top, bottom = block * BLOCK, min((block + 1) * BLOCK, len(matrix))
+        for slab in range(first, end):
+            if reached(arrivals, slab) > meeting:
+                continue
+            if meeting < sweeps * len(gram):
+                sums = partial[(meeting + 1) % 2, slab]
+                sums[:] = 0
+                _dots(matrix, x, sums, top, bottom, cuts[slab], cuts[slab + 1])
+                if slab == 0:
+                    for row in range(top, bottom):
+                        for g in range(len(x)):
+                            sums[g, row - top] += dual[row, g] - y[row, min(g, y.shape[1] - 1)]
+            arrive(arrivals, slab, meeting + 1)
