@@ -32,6 +32,19 @@ def open_input(source: Source) -> h5py.File:
         raise source.refuse(cause) from error
 
 
+def mapped(dataset: h5py.Dataset) -> h5py.Dataset | Array:
+    """The dataset as a read-only map, if it lies in the file just as it would in memory."""
+    offset = dataset.id.get_offset()
+    if offset is None or dataset.id.get_type() != h5py.h5t.py_create(dataset.dtype):
+        return dataset
+    try:
+        return np.asarray(
+            np.memmap(dataset.file.filename, dataset.dtype, "r", offset, dataset.shape)
+        )
+    except (OSError, ValueError):  # Not every file system can map.
+        return dataset
+
+
 def require_stored(source: Source, dataset: h5py.Dataset) -> None:
     """Refuse a dataset that is too large, or that HDF5 would silently pad with zeros."""
     source.require_size(dataset.name, math.prod(dataset.shape) * dataset.dtype.itemsize)

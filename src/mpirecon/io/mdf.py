@@ -9,6 +9,7 @@ from mpirecon.arrays import Array
 from mpirecon.io import mdf_grid
 from mpirecon.io.hdf5 import Fields, open_input, require_stored
 from mpirecon.io.mdf_data import MdfScan, Sparsity
+from mpirecon.io.mdf_layout import Layout
 from mpirecon.io.scan import Source, as_complex, holds_complex
 
 _DRIVE, _RECEIVER = "acquisition/drivefield", "acquisition/receiver"
@@ -89,9 +90,7 @@ def _describe_data(fields: Fields) -> MdfScan:
     return MdfScan(
         source=fields.source,
         form=f"MDF {fields.text('version') or '?'}, {domain} domain, {data.dtype} {data.shape}",
-        dataset=name,
-        axes=axes,
-        fourier=fourier,
+        layout=Layout(name, axes, fourier, np.arange(sizes["j"])),
         channels=sizes["c"],
         periods=sizes["j"],
         samples=int(samples),
@@ -199,10 +198,15 @@ def _describe_sparsity(fields: Fields, scan: MdfScan) -> None:
     if kind not in _DCT_TYPES:
         raise refuse(f"its sparsity transform is {kind!r}. Use one of {', '.join(_DCT_TYPES)}.")
     name = "measurement/subsamplingIndices"
-    indices, shape = fields.need(fields.file.get(name), name), fields.file[scan.dataset].shape
+    indices, shape = (
+        fields.need(fields.file.get(name), name),
+        fields.file[scan.layout.dataset].shape,
+    )
     empties = int(scan.is_empty.sum())
     fits = (
-        scan.fourier and scan.axes == "jckn" and indices.shape == (*shape[:3], shape[3] - empties)
+        scan.layout.fourier
+        and scan.layout.axes == "jckn"
+        and indices.shape == (*shape[:3], shape[3] - empties)
     )
     if not fits or not scan.is_empty[scan.frames - empties :].all():
         raise refuse(

@@ -1,5 +1,7 @@
 """The samples of an MDF file, in any of its forms, as spectra."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import h5py
@@ -7,7 +9,10 @@ import numpy as np
 
 from mpirecon.arrays import Array, blocks
 from mpirecon.io.hdf5 import open_read_only
-from mpirecon.io.scan import Scan, as_complex
+from mpirecon.io.mdf_layout import Layout, as_index
+from mpirecon.io.scan import Scan, as_complex, frame_runs
+
+_TRANSFORM_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -18,61 +23,94 @@ class Sparsity:
 
 @dataclass(kw_only=True)
 class MdfScan(Scan):
-    dataset: str
-    # A letter for each axis: n frames, j periods, c channels, k samples or bins, r real/imaginary.
-    axes: str
-    fourier: bool
-    conversion: Array | None = None
+    layout: Layout
+    conversion: Array | None = None  # (channels, 2): a gain and an offset.
     sparsity: Sparsity | None = None
 
-    def _read(self, frames: slice, channel: int, positions: Array) -> Array:
+    @contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
         try:
             with open_read_only(self.source.path) as file:
-                if not self.fourier:
-                    return self._transformed(file, frames, channel, positions)
-                if self.sparsity:
-                    return self._expanded(file, channel, positions)[:, frames]
-                span = slice(int(positions.min()), int(positions.max()) + 1)
-                values = as_complex(self._slab(file, frames, channel, span))
-                values = _mean_over_periods(values).T
-                in_order = np.array_equal(positions, np.arange(span.start, span.stop))
-                return values if in_order else values[positions - span.start]
+                yield file
         except OSError as error:
             raise self.source.refuse(
                 f"its data cannot be read ({error}). Copy it again, or store it uncompressed."
             ) from error
 
-    def _slab(self, file: h5py.File, frames: slice, channel: int, span: slice) -> Array:
-        """Raw values as (periods, frames, span)."""
-        wanted = {"n": frames, "c": channel, "k": span}
-        raw = file[self.dataset][tuple(wanted.get(axis, slice(None)) for axis in self.axes)]
-        axes = self.axes.replace("c", "")
-        if axes.endswith("r"):
-            raw, axes = raw[..., 0] + 1j * raw[..., 1], axes[:-1]
-        if "j" not in axes:
-            raw, axes = raw[None], "j" + axes
-        return np.asarray(raw.transpose([axes.index(axis) for axis in "jnk"]))
+    def _read(self, frames: slice, channel: int, positions: Array) -> Array:
+        with self._opened() as file:
+            if not self.layout.fourier:
+                return self._transformed(file, frames, channel, positions)
+            if self.sparsity:
+                return self._expanded(file, channel, positions)[:, frames]
+            span = slice(int(positions.min()), int(positions.max()) + 1)
+            values = as_complex(self.layout.slab(file, frames, channel, span))
+        values = _mean_over_periods(values).T
+        in_order = np.array_equal(positions, np.arange(span.start, span.stop))
+        return values if in_order else values[positions - span.start]
+
+    def mean_spectra(self, groups: Sequence[Array], channel: int, bins: Array) -> Array:
+        """Time signals are averaged first, so that a group costs one transform."""
+        if self.layout.fourier:
+            return super().mean_spectra(groups, channel, bins)
+        assert self.samples is not None
+        means = np.empty((len(groups), len(bins)), complex)
+        with self._opened() as file, np.errstate(invalid="ignore", over="ignore"):
+            for block in blocks(len(groups), 8 * self.samples, _TRANSFORM_BYTES):
+                signals = self._mean_signals(file, groups[block], channel)
+                spectra = self._spectra_of(signals, channel, bins)
+                if not np.isfinite(spectra).all():  # Frame by frame, the culprit gets named.
+                    spectra = super().mean_spectra(groups[block], channel, bins).T
+                means[block] = spectra
+        return means.T
+
+    def _mean_signals(self, file: h5py.File, groups: Sequence[Array], channel: int) -> Array:
+        """A new array (groups, samples)."""
+        assert self.samples is not None
+        stored, sizes = file[self.layout.dataset].dtype, np.array([len(each) for each in groups])
+        frames, owners = np.concatenate(groups), np.repeat(np.arange(len(groups)), sizes)
+        order = np.argsort(frames)
+        frames, owners = frames[order].astype(int), owners[order]
+        alone = sizes.max() * self.periods == 1
+        sums = np.zeros(
+            (len(groups), self.samples), np.result_type(stored, "f4" if alone else "f8")
+        )
+        for run in frame_runs(np.unique(frames), stored.itemsize * self.periods * self.samples):
+            raw = self.layout.slab(file, run, channel, slice(None))
+            inside = slice(*np.searchsorted(frames, [run.start, run.stop]))
+            for owner in np.unique(owners[inside]):
+                own = raw[:, as_index(frames[inside][owners[inside] == owner] - run.start)]
+                sums[owner] += own[0, 0] if alone else own.sum((0, 1), _wide_enough(own))
+        if not alone:
+            sums /= np.maximum(sizes, 1)[:, None] * self.periods
+        return sums
 
     def _transformed(self, file: h5py.File, frames: slice, channel: int, bins: Array) -> Array:
-        from scipy.fft import rfft
-
         assert self.samples is not None
-        precision = np.result_type(file[self.dataset].dtype, np.float32)
+        precision = np.result_type(file[self.layout.dataset].dtype, np.float32)
         count = frames.stop - frames.start
         out = np.empty((count, len(bins)), np.result_type(precision, np.complex64))
-        gain, offset = (1.0, 0.0) if self.conversion is None else self.conversion[channel].tolist()
-        for block in blocks(count, 16 * self.periods * self.samples, 1 << 24):
+        for block in blocks(count, 16 * self.periods * self.samples, _TRANSFORM_BYTES):
             some = slice(frames.start + block.start, frames.start + block.stop)
-            raw = self._slab(file, some, channel, slice(None))
-            signal = _mean_over_periods(raw.astype(precision, order="C"))
-            # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
-            level = signal[:, 0].copy()
-            signal -= level[:, None]
-            spectrum = rfft(signal)
-            spectrum[:, 0] += level * self.samples
-            out[block] = gain * spectrum.take(bins, axis=1)
-        out[:, bins == 0] += offset * self.samples
+            raw = self.layout.slab(file, some, channel, slice(None))
+            signals = raw[0] if len(raw) == 1 else raw.sum(0, _wide_enough(raw)) / len(raw)
+            out[block] = self._spectra_of(signals.astype(precision, order="C"), channel, bins)
         return out.T
+
+    def _spectra_of(self, signals: Array, channel: int, bins: Array) -> Array:
+        """(signals, bins) from raw time signals, which it overwrites."""
+        from scipy.fft import rfft
+
+        gain, offset = (1.0, 0.0) if self.conversion is None else self.conversion[channel].tolist()
+        # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
+        level = signals[:, 0].copy()
+        signals -= level[:, None]
+        spectra = rfft(signals)
+        spectra[:, 0] += level * self.samples
+        spectra = spectra.take(bins, axis=1)
+        spectra *= gain
+        spectra[:, bins == 0] += offset * signals.shape[1]
+        return np.asarray(spectra)
 
     def _expanded(self, file: h5py.File, channel: int, positions: Array) -> Array:
         from scipy.fft import idctn
@@ -80,7 +118,7 @@ class MdfScan(Scan):
         assert self.sparsity is not None
         shape, voxels = self.sparsity.shape, int((~self.is_empty).sum())
         span = slice(int(positions.min()), int(positions.max()) + 1)
-        stored = as_complex(self._slab(file, slice(None), channel, span)).transpose(0, 2, 1)
+        stored = as_complex(self.layout.slab(file, slice(None), channel, span)).transpose(0, 2, 1)
         stored = stored[:, positions - span.start]
         indices = file["measurement/subsamplingIndices"][:, channel, span].astype(np.int64) - 1
         indices = indices[:, positions - span.start]
@@ -103,3 +141,11 @@ class MdfScan(Scan):
 
 def _mean_over_periods(values: Array) -> Array:
     return np.asarray(values[0] if len(values) == 1 else values.mean(axis=0))
+
+
+def _wide_enough(raw: Array) -> type:
+    """The quickest type that sums these periods and frames without loss."""
+    if raw.dtype.kind == "f" or raw.itemsize == 8:
+        return np.float64
+    most = raw.shape[0] * raw.shape[1] << 8 * raw.itemsize
+    return np.int32 if most < 1 << 31 else np.int64
