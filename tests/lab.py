@@ -10,6 +10,7 @@ SAMPLES, CHANNELS, BANDWIDTH = 32, 2, 160e3  # Bin j lies at j·10 kHz.
 BAND = [20e3, 140e3]
 MMOL = 1000 * 0.1 * (1 * 2 * 1) / (2 * 2 * 1)
 TRANSFER = (1 + np.arange(17) / 9) * np.exp(1j * np.arange(34).reshape(2, 17) / 5)
+GRADIENT = np.diag([-1.0, -1, 2])
 FLAGS = [
     "BackgroundCorrected", "FastFrameAxis", "FourierTransformed", "FramePermutation",
     "FrequencySelection", "SparsityTransformed", "SpectralLeakageCorrected",
@@ -61,6 +62,8 @@ class Form:
     permuted: bool = False
     dct: int | None = None
     periods: int = 1
+    bruker: bool = False  # Three drive channels, shaped as the converter shapes them.
+    averaged: int = 1  # The header has this many periods for each of the data.
 
 
 def _robot_path(size, order, meander):
@@ -109,7 +112,7 @@ def header(periods=1):
         "scanner/facility": "Universität",
         "tracer/concentration": [0.1],
         "acquisition/numAverages": 100,
-        "acquisition/gradient": np.tile(np.diag([-1.0, -1, 2]), (periods, 1, 1, 1)),
+        "acquisition/gradient": np.tile(GRADIENT, (periods, 1, 1, 1)),
         "acquisition/offsetField": np.zeros((periods, 1, 3)),
         "acquisition/drivefield/baseFrequency": 320e3,
         "acquisition/drivefield/divider": [[32]],
@@ -151,14 +154,19 @@ def _write(path, foreground, empties, form, fields, times=None, shape=None):
     count, total = len(foreground), len(foreground) + len(empties)
     places = {"first": np.arange(len(empties)), "between": 2 * np.arange(len(empties))}
     is_empty = np.isin(np.arange(total), places.get(form.empties, np.arange(count, total)))
-    data = np.empty((total, CHANNELS, SAMPLES))
+    data = np.empty((total, *foreground.shape[1:]))
     data[~is_empty], data[is_empty] = foreground - background, empties - background
     wobble = (np.arange(form.periods) * 2 - (form.periods - 1))[:, None, None] * np.arange(SAMPLES)
-    data = data[:, None] + wobble
+    data = data[:, None] + wobble if data.ndim == 3 else data
     flags = dict.fromkeys(FLAGS, False)
     flags |= {"FourierTransformed": form.fourier, "FastFrameAxis": form.frames_last}
     flags["BackgroundCorrected"] = form.corrected
-    fields = header(form.periods) | fields
+    fields = header(form.periods * form.averaged) | fields
+    if form.bruker:
+        strength = np.tile([[0.012], [0.011], [0.01]], (form.periods * form.averaged, 1, 1))
+        drive = {"divider": [[32, 16, 8]], "strength": strength, "phase": 0 * strength}
+        fields |= {f"acquisition/drivefield/{k}": v for k, v in drive.items()}
+        fields["acquisition/drivefield/waveform"] = np.array([[b"sine"]])
     if form.permuted:
         order = np.empty(total, int)
         order[~is_empty], order[is_empty] = times
@@ -224,7 +232,28 @@ def write_blanks(path, lab, **options):
     return _write(path, lab.blanks, lab.blanks, Form(empties="none", **options), {})
 
 
-def write_version_1(path, lab, dataset):
+def write_patches(path, labs, focus_mm, visits, **options):
+    """A lab for each patch, resting at its `focus_mm`; `visits` gives each period's patch.
+
+    A patch's periods differ, and their mean is the lab's frame.
+    """
+    visits, form = np.asarray(visits), Form(**options | {"periods": len(visits)})
+    ripple = np.zeros(len(visits))
+    for patch in range(len(labs)):
+        count = np.count_nonzero(visits == patch)
+        ripple[visits == patch] = 2 * np.arange(count) - (count - 1)
+    frames, blanks = (
+        np.stack([getattr(labs[patch], part) for patch in visits], axis=1)
+        + ripple[:, None, None] * np.arange(SAMPLES)
+        for part in ("frames", "blanks")
+    )
+    offsets = -1e-3 * np.asarray(focus_mm)[visits] @ GRADIENT
+    return _write(path, frames, blanks, form, {"acquisition/offsetField": offsets[:, None]})
+
+
+def write_version_1(path, lab, dataset, patches=None):
+    """With `patches`, the data have that axis, and patch j holds j + 1 times the lab's signal."""
+
     def pairs(spectra):
         return np.stack([spectra.real, spectra.imag], -1)
 
@@ -237,12 +266,16 @@ def write_version_1(path, lab, dataset):
         "acquisition/numAverages",
     ):
         del fields[name]
-    signal = lab.frames - lab.blanks.mean(0)
-    if dataset == "calibration/dataFD":
-        data = pairs(np.fft.rfft(lab.scans - lab.blanks.mean(0)).transpose(1, 2, 0))
+    is_calibration = dataset.startswith("calibration")
+    data = (lab.scans if is_calibration else lab.frames) - lab.blanks.mean(0)
+    if patches:
+        data = data[:, None] * np.arange(1, patches + 1)[:, None, None]
+        fields["acquisition/numPatches"] = patches
+    data = np.fft.rfft(data) if dataset.endswith("FD") else data
+    if is_calibration:
+        data = np.moveaxis(data, 0, -1)
         fields |= _grid(lab) | {"calibration/snrFD": np.arange(34.0).reshape(2, 17)}
-    else:
-        data = signal if dataset.endswith("TD") else pairs(np.fft.rfft(signal))
+    data = pairs(data) if dataset.endswith("FD") else data
     return _store(path, fields | {dataset: data}, Form())
 
 

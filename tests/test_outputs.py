@@ -1,3 +1,4 @@
+import json
 import uuid
 from datetime import datetime
 from pathlib import Path
@@ -90,6 +91,67 @@ def test_nifti_puts_each_voxel_at_its_place():
     assert image.get_fdata()[3, 1, 1] == IMAGE[0, 1, 1, 3]
     np.testing.assert_allclose(image.affine @ [3, 1, 1, 1], [4, -2, 3.5, 1])
     assert image.header.get_xyzt_units()[0] == "mm"
+
+
+def test_mdf_export_keeps_each_patchs_fields(lab):
+    visits = [0, 1, 1, 0]
+    labs.write_patches("m.mdf", [lab, lab], [[0, 0, 0], [4, 0, 1]], visits)
+    labs.edit("m.mdf", {"acquisition/numPeriodsPerFrame": None})
+    with exported("m.mdf") as file:
+        assert file["acquisition/numPeriodsPerFrame"][()] == 4
+        assert file["acquisition/drivefield/strength"].shape == (4, 1, 1)
+        assert file["acquisition/gradient"].shape == (4, 1, 3, 3)
+        expected = np.outer(visits, [4e-3, 0, -2e-3])[:, None]
+        np.testing.assert_allclose(file["acquisition/offsetField"], expected)
+
+
+def test_mdf_export_turns_the_patches_of_version_1_into_offset_fields(lab):
+    labs.write_version_1("m.mdf", lab, "measurement/dataTD", patches=2)
+    centres, gradients = [[0, 0, 1e-3], [4e-3, 0, 0]], [[-1.0, -1, 2], [-2, -2, 4]]
+    labs.edit(
+        "m.mdf",
+        {"acquisition/drivefield/fieldOfViewCenter": centres, "acquisition/gradient": gradients},
+    )
+    with exported("m.mdf") as file:
+        assert file["acquisition/gradient"][:, 0, 2, 2].tolist() == [2, 4]
+        assert file["acquisition/offsetField"][:, 0].tolist() == [[0, 0, -2e-3], [8e-3, 0, 0]]
+
+
+def test_mdf_export_of_a_converted_bruker_scan_has_three_drive_channels(lab):
+    labs.write_measurement("m.mdf", lab, bruker=True)
+    with exported("m.mdf") as file:
+        drive = file["acquisition/drivefield"]
+        assert drive["numChannels"][()] == 3 and drive["waveform"].shape == (3, 1)
+        assert drive["divider"][()].tolist() == [[32], [16], [8]]
+        assert drive["strength"][()].tolist() == [[[0.012], [0.011], [0.01]]]
+
+
+@pytest.mark.parametrize("times", [None, [2.0, 2.5, 3.0]])
+def test_tracers_are_channels_in_mdf_and_the_fifth_axis_in_nifti(times):
+    frames = len(times or [0])
+    images = np.arange(frames * 48, dtype=np.float32).reshape(frames, 2, 2, 3, 4)
+    notes = NOTES | {"tracers": ["free", "bound µ"]} | ({"time": times} if times else {})
+    export.write_mdf(Path("out.mdf"), images, GRID, export.carried_fields(Path("b.npy")), notes)
+    with h5py.File("out.mdf") as file:
+        assert file["reconstruction/data"].shape == (frames, 24, 2)
+        np.testing.assert_array_equal(file["reconstruction/data"][-1, :, 1], images[-1, 1].ravel())
+        assert list(file["reconstruction/_tracers"].asstr()) == notes["tracers"]
+    export.write_nifti(Path("out.nii.gz"), images, GRID, notes)
+    image = nibabel.load("out.nii.gz")
+    assert image.shape == (4, 3, 2, frames, 2) and image.header.get_intent()[0] == "vector"
+    np.testing.assert_array_equal(image.get_fdata()[..., -1, 1], images[-1, 1].T)
+    assert image.header.get_zooms()[3] == (0.5 if times else 1)
+    assert json.loads(image.header.extensions[0].get_content())["tracers"] == notes["tracers"]
+
+
+@pytest.mark.parametrize(("frames", "kind"), [(32767, "Nifti1Image"), (32768, "Nifti2Image")])
+def test_a_long_film_keeps_all_its_frames(frames, kind):
+    images = np.arange(frames * 2, dtype=np.float32).reshape(frames, 1, 1, 2)
+    notes = NOTES | {"time": np.arange(frames) / 4}
+    export.write_nifti(Path("out.nii"), images, Grid.of([2, 1, 1]), notes)
+    image = nibabel.load("out.nii")
+    assert type(image).__name__ == kind and image.header.get_zooms()[3] == 0.25
+    np.testing.assert_array_equal(image.get_fdata(), images.T)
 
 
 def test_names_stay_text_in_every_table():

@@ -7,16 +7,19 @@ import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.io import mdf_grid
+from mpirecon.io.focus import OFFSET, PATCH_COUNT, SHIFT
 from mpirecon.io.hdf5 import Fields, open_input, require_stored
-from mpirecon.io.mdf_data import MdfScan, Sparsity
+from mpirecon.io.mdf_data import UNMARKED_PERIODS, MdfScan, Sparsity
 from mpirecon.io.mdf_layout import Layout
+from mpirecon.io.mdf_sequence import read_drive, read_focus
 from mpirecon.io.scan import Source, as_complex, holds_complex
 
 _DRIVE, _RECEIVER = "acquisition/drivefield", "acquisition/receiver"
 _VERSION_1 = {  # Axes by dataset and number of dimensions.
-    "measurement/dataTD": {3: "nck", 2: "ck"},
-    "measurement/dataFD": {4: "nckr", 3: "ckr"},
+    "measurement/dataTD": {4: "njck", 3: "nck", 2: "ck"},
+    "measurement/dataFD": {5: "njckr", 4: "nckr", 3: "ckr"},
     "calibration/dataFD": {4: "cknr", 5: "jcknr"},
+    "calibration/dataTD": {3: "ckn", 4: "jckn"},
 }
 _DCT_TYPES = {"DCT-I": 1, "DCT-II": 2, "DCT-III": 3, "DCT-IV": 4}
 
@@ -100,7 +103,7 @@ def _describe_data(fields: Fields) -> MdfScan:
         is_empty=is_empty,
         acquired=np.arange(len(is_empty)),
         conversion=None if conversion is None else conversion.reshape(-1, 2),
-        background_corrected=name == "calibration/dataFD"
+        background_corrected=name.startswith("calibration")
         or fields.flag("measurement/isBackgroundCorrected"),
         transfer_corrected=fields.flag("measurement/isTransferFunctionCorrected"),
         transfer=_transfer_function(fields, sizes["c"], bins, int(samples)),
@@ -152,26 +155,17 @@ def _transfer_function(fields: Fields, channels: int, bins: Array, samples: int)
 
 
 def _describe_sequence(fields: Fields, scan: MdfScan) -> None:
-    for key in ("baseFrequency", "divider"):
-        if (values := fields.numbers(f"{_DRIVE}/{key}")) is not None:
-            scan.sequence[f"/{_DRIVE}/{key}"] = values.ravel()
-    varying = f"{_DRIVE}/strength", f"{_DRIVE}/phase", "acquisition/gradient"
-    for name in (*varying, "acquisition/offsetField", "acquisition/offsetFieldShift"):
-        if (values := fields.numbers(name)) is None:
-            continue
-        per_period = values.ndim > 1 and len(values) == scan.periods
-        by_period = values.reshape(scan.periods if per_period else 1, -1)
-        if np.ptp(by_period, axis=0).max() > 1e-3 * np.abs(by_period).max():
-            raise fields.source.refuse(
-                f"is a multi-patch scan: /{name} differs between its {scan.periods} periods. "
-                "Patches cannot be averaged and are not supported. Give a single-patch scan."
-            )
-        scan.sequence[f"/{name}"] = by_period[0]
-    if scan.periods > 1 and "/acquisition/offsetField" not in scan.sequence:
-        scan.doubts.append(
-            f"it has {scan.periods} periods a frame and no /acquisition/offsetField. They are "
-            "averaged as repeats; if they are different patches, the image is wrong."
+    version_1 = scan.layout.dataset in _VERSION_1
+    patches = fields.number(PATCH_COUNT[1:]) if version_1 else None
+    if patches is not None and patches > 1 and patches != scan.periods:
+        raise fields.source.refuse(
+            f"{PATCH_COUNT} is {patches:g}, but /{scan.layout.dataset} has {scan.periods}. "
+            "Correct that field, or store the patches on an axis of their own."
         )
+    scan.sequence = read_drive(fields, scan.periods)
+    scan.focus = read_focus(fields, scan.periods, version_1)
+    if scan.periods > 1 and not version_1 and not {OFFSET, SHIFT} & scan.focus.fields.keys():
+        scan.doubts.append(UNMARKED_PERIODS)
     assert scan.samples is not None and scan.bandwidth is not None
     averages = fields.number("acquisition/numAverages", f"{_DRIVE}/averages") or 1
     scan.frame_seconds = scan.samples / (2 * scan.bandwidth) * scan.periods * averages
@@ -238,4 +232,6 @@ def _describe_calibration(fields: Fields, scan: MdfScan) -> None:
     scan.mmol_per_unit = mdf_grid.mmol_per_unit(fields, grid)
     snr = fields.numbers("calibration/snr", "calibration/snrFD")
     if snr is not None and snr.shape[-2:] == (scan.channels, len(scan.bins)):
-        scan.stored_snr = snr.reshape(-1, *snr.shape[-2:]).mean(axis=0)
+        snr = snr.reshape(-1, *snr.shape[-2:])
+        scan.stored_snr = snr.mean(axis=0)
+        scan.snr_by_period = snr if len(snr) == scan.periods else None

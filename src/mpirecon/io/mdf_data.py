@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
@@ -13,6 +13,10 @@ from mpirecon.io.mdf_layout import Layout, as_index
 from mpirecon.io.scan import Scan, as_complex, frame_runs
 
 _TRANSFORM_BYTES = 1 << 24
+UNMARKED_PERIODS = (
+    "it has several periods a frame and no /acquisition/offsetField. They are averaged as "
+    "repeats; if they are different patches, the image is wrong."
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,42 @@ class MdfScan(Scan):
     layout: Layout
     conversion: Array | None = None  # (channels, 2): a gain and an offset.
     sparsity: Sparsity | None = None
+    snr_by_period: Array | None = None  # (periods, channels, stored components).
+
+    def _of_periods(self, periods: Array) -> "MdfScan":
+        if self.layout.unrolled:
+            return self
+        snr = None if self.snr_by_period is None else self.snr_by_period[periods]
+        return replace(
+            self,
+            periods=len(periods),
+            layout=replace(self.layout, periods=self.layout.periods[periods]),
+            focus=self.focus[periods],
+            snr_by_period=snr,
+            stored_snr=self.stored_snr if snr is None else snr.mean(axis=0),
+            doubts=[each for each in self.doubts if each != UNMARKED_PERIODS],
+        )
+
+    def periods_as_frames(self) -> "MdfScan":
+        self._refuse_to_average_patches()
+        if self.periods == 1:
+            return self
+        if self.sparsity:
+            raise self.source.refuse(
+                "is compressed, so its periods cannot be read apart. Export it without compression."
+            )
+        return replace(
+            self,
+            periods=1,
+            layout=replace(self.layout, unrolled=True),
+            is_empty=np.repeat(self.is_empty, self.periods),
+            acquired=(self.acquired[:, None] * self.periods + np.arange(self.periods)).ravel(),
+            voxel_frames=None,
+            frame_seconds=None,  # A patch's periods need not follow each other evenly.
+        )
+
+    def _stored_frame(self, frame: int) -> int:
+        return frame // len(self.layout.periods) if self.layout.unrolled else frame
 
     @contextmanager
     def _opened(self) -> Iterator[h5py.File]:
@@ -53,6 +93,7 @@ class MdfScan(Scan):
         """Time signals are averaged first, so that a group costs one transform."""
         if self.layout.fourier:
             return super().mean_spectra(groups, channel, bins)
+        self._refuse_to_average_patches()
         assert self.samples is not None
         means = np.empty((len(groups), len(bins)), complex)
         with self._opened() as file, np.errstate(invalid="ignore", over="ignore"):
@@ -121,7 +162,7 @@ class MdfScan(Scan):
         stored = as_complex(self.layout.slab(file, slice(None), channel, span)).transpose(0, 2, 1)
         stored = stored[:, positions - span.start]
         indices = file["measurement/subsamplingIndices"][:, channel, span].astype(np.int64) - 1
-        indices = indices[:, positions - span.start]
+        indices = indices[self.layout.periods][:, positions - span.start]
         if indices.min() < 0 or indices.max() >= voxels:
             raise self.source.refuse(
                 f"/measurement/subsamplingIndices must lie from 1 to {voxels}. "

@@ -12,6 +12,7 @@ from mpirecon.grid import Grid
 from mpirecon.io.marks import FORMAT_VERSION
 
 _UNKNOWN = "unknown"
+_WORTH_COMPRESSING = 1 << 14  # The fields of many periods would outweigh an image.
 
 
 def now() -> str:
@@ -69,5 +70,7 @@ def write_fields(path: Path, fields: dict[str, Any]) -> None:
             array = np.asarray(value)
             if array.dtype.kind in "UO":
                 file.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
+            elif name.startswith("acquisition") and array.size > _WORTH_COMPRESSING:
+                file.create_dataset(name, data=array, compression="gzip")
             else:
                 file[name] = array.astype(np.int8) if array.dtype == bool else array

@@ -10,6 +10,7 @@ import numpy as np
 from mpirecon.arrays import Array, blocks
 from mpirecon.errors import InputError
 from mpirecon.grid import Grid
+from mpirecon.io.focus import Focus
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Scan(ABC):
     bandwidth: float | None = None
     periods: int = 1
     frame_seconds: float | None = None
-    sequence: dict[str, Array] = field(default_factory=dict)
+    sequence: dict[str, Array] = field(default_factory=dict)  # The drive field, by MDF name.
+    focus: Focus = field(default_factory=lambda: Focus.of({}))
     background_corrected: bool = False
     transfer_corrected: bool = False
     has_frequency_selection: bool = False
@@ -65,6 +67,51 @@ class Scan(ABC):
     def is_bare(self) -> bool:
         return self.samples is None
 
+    @property
+    def gradient(self) -> Array | None:
+        """(3, 3) in T/m. None where it is unknown, or differs between patches."""
+        return self.focus.gradient()
+
+    @property
+    def focus_mm(self) -> Array | None:
+        """The field-free point's displacement along x, y and z.
+
+        None where the file does not place it, and for several patches.
+        """
+        return self.focus.displacement_mm()
+
+    def patches(self) -> list["Scan"]:
+        """A view of each distinct focus field, in order of first appearance."""
+        if not self.focus.varying:
+            return [self]
+        return [self._of_periods(periods) for periods in self.focus.patches()]
+
+    def split_periods(self, count: int) -> list["Scan"]:
+        """Views of `count` equal runs of periods, for patches that the file does not mark."""
+        if count < 1 or self.periods % count:
+            raise self.source.refuse(
+                f"its {self.periods} period(s) a frame do not divide into {count} patches. "
+                "Give one position for each patch."
+            )
+        return [self._of_periods(run) for run in np.split(np.arange(self.periods), count)]
+
+    def periods_as_frames(self) -> "Scan":
+        """A view in which each period of each frame is a frame."""
+        return self
+
+    def _of_periods(self, periods: Array) -> "Scan":
+        return self
+
+    def _refuse_to_average_patches(self) -> None:
+        if varying := self.focus.varying:
+            raise self.source.refuse(
+                f"has several patches, by its {varying[0]}, and they are never averaged. "
+                "Read each of its patches() by itself."
+            )
+
+    def _stored_frame(self, frame: int) -> int:
+        return frame
+
     def frequencies(self, bins: Array) -> Array:
         assert self.bandwidth is not None and self.samples is not None
         return bins * (2 * self.bandwidth / self.samples)
@@ -76,12 +123,14 @@ class Scan(ABC):
 
     def spectra(self, frames: slice, channel: int, bins: Array) -> Array:
         """A new complex array (bins, frames), with repeated periods averaged."""
+        self._refuse_to_average_patches()
         with np.errstate(invalid="ignore", over="ignore"):
             values = self._read(frames, channel, self.positions(bins))
         finite = np.isfinite(values).all(axis=0)
         if not finite.all():
+            frame = self._stored_frame(frames.start + int(np.argmin(finite)))
             raise self.source.refuse(
-                f"frame {frames.start + int(np.argmin(finite)) + 1} of channel {channel + 1} holds "
+                f"frame {frame + 1} of channel {channel + 1} holds "
                 "NaN or infinite values. Export the scan again, or repair that frame."
             )
         return values

@@ -8,7 +8,16 @@ from mpirecon.system.sequence import differences
 from mpirecon.system.transfer import transfer_divisor
 
 
+def require_single_patch(scan: Scan) -> None:
+    if varying := scan.focus.varying:
+        raise scan.source.refuse(
+            f"is a multi-patch scan: {varying[0]} differs between its {scan.periods} periods. "
+            "Patches cannot be averaged and are not supported. Give a single-patch scan."
+        )
+
+
 def require_calibration(scan: Scan) -> None:
+    require_single_patch(scan)
     if scan.grid is None:
         raise scan.source.refuse(
             "is given as the calibration, but has no /calibration group. "
@@ -34,8 +43,7 @@ def require_same_sequence(calibration: Scan, scan: Scan) -> None:
                 f"{calibration.form}. Give one value of the same kind for each row of the matrix."
             )
         return
-    found = [text for name, text in differences(calibration, scan).items() if "offset" not in name]
-    if found:
+    if found := differences(calibration, scan).values():
         raise scan.source.refuse(
             f"was recorded with another sequence than {calibration.source.path}: "
             f"{'; '.join(found)}. Use the calibration that was made for this sequence."
@@ -45,6 +53,7 @@ def require_same_sequence(calibration: Scan, scan: Scan) -> None:
 
 
 def require_measurement(calibration: Scan, measurement: Scan, empty: Scan | None) -> None:
+    require_single_patch(measurement)
     require_same_sequence(calibration, measurement)
     if measurement.is_empty.all():
         raise measurement.source.refuse(
@@ -52,6 +61,7 @@ def require_measurement(calibration: Scan, measurement: Scan, empty: Scan | None
             "/measurement/isBackgroundFrame."
         )
     if empty is not None:
+        require_single_patch(empty)
         require_same_sequence(calibration, empty)
         if empty.transfer_corrected != measurement.transfer_corrected:
             raise empty.source.refuse(
@@ -77,7 +87,10 @@ def usable_backgrounds(calibration: Scan, measurement: Scan, empty: Scan | None)
 
 
 def can_whiten(measurement: Scan, empty: Scan | None) -> bool:
-    return empty_count(empty or measurement, empty is not None) >= 2
+    """Noise comes from two empty frames, or from the repeated periods of a single one."""
+    holder = empty or measurement
+    repeats = min(map(len, holder.focus.patches())) if holder.focus.varying else holder.periods
+    return empty_count(holder, empty is not None) * repeats >= 2
 
 
 def snr_sources(calibration: Scan) -> list[str]:

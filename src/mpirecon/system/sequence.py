@@ -3,37 +3,63 @@
 import numpy as np
 
 from mpirecon.arrays import Array
+from mpirecon.io.focus import DISPLACING, GRADIENT, tolerance
 from mpirecon.io.scan import Scan
 
 _FIELD_TOLERANCE = 0.02  # Drive fields are regulated, and files may hold the measured value.
 _PHASE_TOLERANCE = 0.05
+_SAME_PLACE_MM = 0.01
+_OFF_DIAGONAL = ~np.eye(3, dtype=bool).ravel()
 
 
 def _differ(name: str, ours: Array, theirs: Array) -> bool:
-    if name.endswith("gradient"):  # Stored as a diagonal or as a matrix; zero where unknown.
-        ours, theirs = (g[[0, 4, 8]] if len(g) == 9 else g for g in (ours, theirs))
-        if not (ours.any() and theirs.any()):
-            return False
     if ours.shape != theirs.shape:
         return True
+    if name == GRADIENT and not (ours[_OFF_DIAGONAL].any() and theirs[_OFF_DIAGONAL].any()):
+        ours, theirs = ours[~_OFF_DIAGONAL], theirs[~_OFF_DIAGONAL]  # Some store no more.
     if name.endswith("phase"):
         return bool(np.abs(np.angle(np.exp(1j * (ours - theirs)))).max() > _PHASE_TOLERANCE)
-    regulated = name.endswith(("strength", "gradient", "Field", "Shift"))
-    tolerance = _FIELD_TOLERANCE if regulated else 1e-6
-    return bool(np.abs(ours - theirs).max() > tolerance * np.abs([ours, theirs]).max() + 1e-9)
+    gap, largest = np.abs(ours - theirs).max(), np.abs([ours, theirs]).max()
+    if name.startswith((GRADIENT, *DISPLACING)) or name.endswith("strength"):
+        return bool(gap > max(_FIELD_TOLERANCE * largest, tolerance(ours)))
+    return bool(gap > 1e-6 * largest + 1e-9)
 
 
-def differences(calibration: Scan, scan: Scan) -> dict[str, str]:
-    def facts(each: Scan) -> dict[str, Array]:
-        receiver = {"samples": each.samples, "bandwidth": each.bandwidth, "channels": each.channels}
-        return {name: np.array([value], float) for name, value in receiver.items()} | each.sequence
+def _facts(scan: Scan) -> dict[str, Array]:
+    receiver = {"samples": scan.samples, "bandwidth": scan.bandwidth, "channels": scan.channels}
+    facts = {name: np.array([value], float) for name, value in receiver.items()} | scan.sequence
+    if scan.gradient is not None:
+        facts[GRADIENT] = scan.gradient.ravel()
+    for name, values in scan.focus.common().items():
+        change = (values[1:] - values[0]).ravel()
+        facts[f"{name}, as it changes within a period,"] = change if change.any() else np.zeros(1)
+    return facts
 
-    ours, theirs = facts(calibration), facts(scan)
+
+def _contrasted(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, str]:
     return {
         name: f"{name} {_listed(theirs[name])} against {_listed(ours[name])}"
         for name in ours
         if name in theirs and _differ(name, ours[name], theirs[name])
     }
+
+
+def differences(calibration: Scan, scan: Scan) -> dict[str, str]:
+    """By field, what makes the calibration useless for the scan. A displacement does not."""
+    return _contrasted(_facts(calibration), _facts(scan))
+
+
+def displacements(calibration: Scan, scan: Scan) -> list[str]:
+    """How the focus fields differ. A file that stores none has none."""
+    ours, theirs = calibration.focus_mm, scan.focus_mm
+    if ours is not None and theirs is not None and np.abs(ours - theirs).max() < _SAME_PLACE_MM:
+        return []
+    stored = [
+        {name: np.zeros(3) for name in DISPLACING if name not in each.focus.varying}
+        | {name: values[0] for name, values in each.focus.common().items() if name in DISPLACING}
+        for each in (calibration, scan)
+    ]
+    return list(_contrasted(*stored).values())
 
 
 def _listed(values: Array) -> str:
@@ -44,8 +70,5 @@ def doubts(calibration: Scan, scan: Scan) -> list[str]:
     """What does not stop a reconstruction, but may spoil it."""
     found = list(scan.doubts)
     if not scan.is_bare:
-        differing = differences(calibration, scan)
-        found += [
-            f"its image may be displaced: {differing[n]}." for n in differing if "offset" in n
-        ]
+        found += [f"its image may be displaced: {e}." for e in displacements(calibration, scan)]
     return found
