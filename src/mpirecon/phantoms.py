@@ -75,11 +75,20 @@ def _chambers(x: Array, y: Array, z: Array) -> Array:
     return total
 
 
-def _balls(balls: Sequence[Sequence[float]], x: Array, y: Array, z: Array) -> Array:
+def balls(listed: Sequence[Sequence[float]], x: Array, y: Array, z: Array) -> Array:
     """Each ball is x, y, z, radius and concentration."""
     total = np.zeros(())
-    for a, b, c, radius, level in balls:
+    for a, b, c, radius, level in listed:
         total = total + level * ((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2 <= radius**2)
+    return total
+
+
+def clouds(listed: Sequence[Sequence[float]], x: Array, y: Array, z: Array) -> Array:
+    """Each is a centre, the deviations along x, y and z, and a peak. It ends at three of them."""
+    total, edge = np.zeros(()), np.exp(-4.5)
+    for a, b, c, along_x, along_y, along_z, level in listed:
+        square = ((x - a) / along_x) ** 2 + ((y - b) / along_y) ** 2 + ((z - c) / along_z) ** 2
+        total = total + level * np.maximum(np.exp(-square / 2) - edge, 0) / (1 - edge)
     return total
 
 
@@ -94,7 +103,7 @@ def _ellipsoid(x: Array, y: Array, z: Array) -> Array:
 
 def _bolus() -> list[Shape]:
     path = np.linspace(-8, 8, _BOLUS_STATIONS)
-    return [Shape(partial(_balls, [(x, x / 2, 0, 2.5, 100)]), (11, 7, 3)) for x in path]
+    return [Shape(partial(balls, [(x, x / 2, 0, 2.5, 100)]), (11, 7, 3)) for x in path]
 
 
 _SPOTS = [(6, -3, 2, 2.0, 80), (-5, 5, -2, 2.5, 40), (-3, -6, 0.5, 1.5, 60)]
@@ -102,15 +111,8 @@ PHANTOMS: dict[str, list[Shape]] = {  # A moving phantom fades from each shape t
     "shape": [Shape(_cone, (11, 5, 5))],
     "resolution": [Shape(_tubes, (13, 12, 6.5))],
     "concentration": [Shape(_chambers, (7, 7, 4))],
-    "spots": [Shape(partial(_balls, _SPOTS), (8, 8, 5))],
+    "spots": [Shape(partial(balls, _SPOTS), (8, 8, 5))],
     "helix": [Shape(_helix, (10, 7, 4))],
     "ellipsoid": [Shape(_ellipsoid, (8, 9, 4))],
     "bolus": _bolus(),
 }
-
-
-def presence(phantom: str, frames: int) -> Array:
-    """How much of each of the phantom's shapes each frame holds, as (frames, shapes)."""
-    shapes = np.arange(len(PHANTOMS[phantom]))
-    places: Array = np.linspace(0, shapes[-1], frames)
-    return np.asarray(np.maximum(1 - np.abs(places[:, None] - shapes), 0))

@@ -1,4 +1,4 @@
-"""What an empty scanner records: coloured noise, and feedthrough that drifts."""
+"""What an empty scanner records: coloured noise, bursts, and feedthrough that drifts."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mpirecon.simulation.scanner import Scanner
 _DENSITY = 4.0e-3
 _INTERFERENCE_HZ = np.array([[132e3, 310e3, 455e3], [97e3, 228e3, 540e3], [176e3, 372e3, 590e3]])
 _HARMONICS = np.arange(1, 21)
-_DRIFT = 0.002
+_BURST_LOUDNESS, _BURST_WIDTH_HZ = 30.0, 15e3  # At its centre, in deviations of the noise.
 
 
 def deviation(scanner: Scanner, level: float) -> Array:
@@ -30,10 +30,21 @@ def noise(rng: np.random.Generator, deviations: Array, frames: int) -> Array:
     return np.asarray(spectra)
 
 
+def add_bursts(
+    spectra: Array, rng: np.random.Generator, scanner: Scanner, deviations: Array
+) -> None:
+    """Hit some of (frames, 3, bins) with a band of interference that all coils pick up."""
+    for frame in np.flatnonzero(rng.random(len(spectra)) < scanner.bursts):
+        centre = rng.uniform(0.05, 0.6) * scanner.hertz[-1]
+        band = _BURST_LOUDNESS / (1 + ((scanner.hertz - centre) / _BURST_WIDTH_HZ) ** 2)
+        floors = np.median(deviations, axis=1, keepdims=True)
+        spectra[frame] += floors * noise(rng, band[None], 1)[0]
+
+
 def add_feedthrough(spectra: Array, scanner: Scanner, hours: Array) -> None:
     """Add the drive's harmonics to (frames, 3, bins), as they stand at each frame's time."""
-    drift = 1 + _DRIFT * (np.sin(hours * 1.3) + 1j * np.sin(hours * 0.7))
-    for coil, divider in enumerate(scanner.dividers):
+    drift = 1 + scanner.drift * (np.sin(hours * 1.3) + 1j * np.sin(hours * 0.7))
+    for coil, divider in enumerate(scanner.dividers[: scanner.drive_axes]):
         bins = _HARMONICS * (scanner.samples // divider)
         orders = _HARMONICS[bins < scanner.samples // 2]
         leak = 100 * scanner.samples * np.exp(1j * orders * (coil + 1)) / orders**3

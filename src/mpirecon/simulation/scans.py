@@ -12,15 +12,15 @@ from mpirecon.arrays import Array, blocks
 from mpirecon.grid import Grid
 from mpirecon.io.mdf_writer import grid_fields, mandatory_fields, write_fields
 from mpirecon.io.results import allocate
-from mpirecon.phantoms import PHANTOMS, Shape, presence
+from mpirecon.phantoms import PHANTOMS, Shape
 from mpirecon.progress import progress
 from mpirecon.simulation import noise
-from mpirecon.simulation.scanner import DRIVE_PHASE, DRIVE_T, GRADIENT_T_PER_M, Scanner
+from mpirecon.simulation.scanner import DRIVE_PHASE, Scanner
 from mpirecon.threads import thread_count
 
 SAMPLE_MMOL_PER_L = 100.0
-_AVERAGES = 1000  # Of each calibration scan.
 _CALIBRATION_HOURS, _MEASUREMENT_HOUR = 6.0, 7.0
+_BURST_ROOM = 8  # A burst's amplitude over the noise's, at most.
 _FINER = 4  # Phantom points along each edge of a voxel.
 
 
@@ -43,14 +43,14 @@ def _header(scanner: Scanner, subject: str, is_empty: Array, mmol_per_l: float) 
         "scanner/name": "mpirecon simulator",
         "scanner/topology": "FFP",
         "acquisition/numFrames": len(is_empty),
-        "acquisition/gradient": np.diag(GRADIENT_T_PER_M)[None, None],
+        "acquisition/gradient": np.diag(scanner.gradient)[None, None],
         "acquisition/offsetField": np.zeros((1, 1, 3)),
         f"{drive}/baseFrequency": float(scanner.base_frequency_hz),
         f"{drive}/cycle": scanner.samples / scanner.base_frequency_hz,
         f"{drive}/divider": np.array(scanner.dividers)[:, None],
         f"{drive}/numChannels": 3,
         f"{drive}/phase": np.full((1, 3, 1), DRIVE_PHASE),
-        f"{drive}/strength": np.full((1, 3, 1), DRIVE_T),
+        f"{drive}/strength": scanner.strengths[None, :, None],
         f"{drive}/waveform": [["sine"]] * 3,
         f"{receiver}/bandwidth": scanner.base_frequency_hz / 2,
         f"{receiver}/numChannels": 3,
@@ -68,14 +68,14 @@ def _robot_times(grid: Grid) -> Array:
 
 
 def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, seed: int) -> None:
-    times = _robot_times(grid)
+    times, sample_mm = _robot_times(grid), grid.spacing * scanner.sample_share
     fields = _header(
         scanner, "delta sample", np.arange(len(times)) >= grid.voxels, SAMPLE_MMOL_PER_L
     )
     fields |= grid_fields("calibration", grid) | {
-        "acquisition/numAverages": _AVERAGES,
+        "acquisition/numAverages": scanner.calibration_averages,
         "calibration/method": "simulation",
-        "calibration/deltaSampleSize": grid.spacing * 1e-3,
+        "calibration/deltaSampleSize": sample_mm * 1e-3,
         "calibration/isMeanderingGrid": True,
         "measurement/isFastFrameAxis": True,
         "measurement/isFourierTransformed": True,
@@ -84,13 +84,15 @@ def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, se
     }
     write_fields(path, fields)
     data = allocate(path, "measurement/data", (1, 3, len(scanner.hertz), len(times)), np.complex64)
-    # The sample fills its voxel: two Gauss points along each edge.
-    nodes = np.array(list(itertools.product((-1, 1), repeat=3))) * grid.spacing / np.sqrt(12)
+    # Two Gauss points along each edge of the sample.
+    nodes = np.array(list(itertools.product((-1, 1), repeat=3))) * sample_mm / np.sqrt(12)
     points = grid.points()[:, None] + nodes
-    nanomoles = np.full(8, SAMPLE_MMOL_PER_L * grid.spacing.prod() / 8)
-    rng, deviation = np.random.default_rng([seed, 0]), noise.deviation(scanner, level)
+    nanomoles = np.full(8, SAMPLE_MMOL_PER_L * sample_mm.prod() / 8)
+    rng, bursts = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 0, 1])
+    deviation = noise.deviation(scanner, level) / np.sqrt(scanner.calibration_averages)
     for block in progress(blocks(len(times), 24 * scanner.samples), "calibration"):
-        spectra = noise.noise(rng, deviation / np.sqrt(_AVERAGES), len(times[block]))
+        spectra = noise.noise(rng, deviation, len(times[block]))
+        noise.add_bursts(spectra, bursts, scanner, deviation)
         noise.add_feedthrough(spectra, scanner, times[block] / len(times) * _CALIBRATION_HOURS)
         if len(points[block]):
             spectra[: len(points[block])] += scanner.spectra(points[block], nanomoles)
@@ -104,14 +106,24 @@ def _signal(scanner: Scanner, shape: Shape, grid: Grid) -> Array:
     fine = Grid.of(counts, counts * spacing)
     nanomoles = shape.on(fine).ravel() * spacing.prod()
     filled = nanomoles > 0
-    return np.asarray(scanner.spectra(fine.points()[None, filled], nanomoles[filled])[0])
+    return np.asarray(
+        scanner.spectra(fine.points()[None, filled], nanomoles[filled], later=True)[0]
+    )
+
+
+def _presence(shapes: int, frames: int) -> Array:
+    """How much of each shape each frame holds, as (frames, shapes)."""
+    places: Array = np.linspace(0, shapes - 1, frames)
+    return np.asarray(np.maximum(1 - np.abs(places[:, None] - np.arange(shapes)), 0))
 
 
 def write_measurement(
     path: Path, scanner: Scanner, grid: Grid, level: float, seed: int,
-    phantom: str, frames: int, empty_frames: int,
+    phantom: str, frames: int, empty_frames: int, shapes: list[Shape] | None = None,
 ) -> None:  # fmt: skip
-    shapes, weights = PHANTOMS[phantom], presence(phantom, frames)
+    """`shapes` make up a phantom that is not built in."""
+    shapes = shapes or PHANTOMS[phantom]
+    weights = _presence(len(shapes), frames)
     signals = np.array([_signal(scanner, shape, grid) for shape in shapes])
     truths = np.array([shape.on(grid) for shape in shapes])
     is_empty = np.arange(frames + empty_frames) >= frames
@@ -121,6 +133,7 @@ def write_measurement(
     loudest = signals.copy()
     noise.add_feedthrough(loudest, scanner, np.full(len(loudest), _MEASUREMENT_HOUR))
     spread = 2 * np.linalg.norm(deviation, axis=1) / scanner.samples
+    spread *= _BURST_ROOM if scanner.bursts else 1
     peak = np.abs(irfft([loudest, loudest - signals], scanner.samples)).max(axis=(0, 1, 3))
     step = (1.1 * peak + 7 * spread) / np.iinfo(np.int16).max
 
@@ -135,9 +148,11 @@ def write_measurement(
     weights = np.vstack([weights, np.zeros((empty_frames, len(shapes)))])
     seconds = np.arange(len(is_empty)) * scanner.samples / scanner.base_frequency_hz
     rng = np.random.default_rng([seed, zlib.crc32(phantom.encode())])
+    bursts = np.random.default_rng([seed, zlib.crc32(phantom.encode()), 1])
     for block in progress(blocks(len(is_empty), 48 * scanner.samples), phantom):
         spectra = np.tensordot(weights[block], signals, 1)
         spectra += noise.noise(rng, deviation, len(spectra))
+        noise.add_bursts(spectra, bursts, scanner, deviation)
         noise.add_feedthrough(spectra, scanner, _MEASUREMENT_HOUR + seconds[block] / 3600)
         signal = irfft(spectra, scanner.samples, workers=thread_count())
         data[block, 0] = np.rint(signal / step[:, None]).clip(-32768, 32767)
