@@ -47,7 +47,7 @@ class Scanner:
 
     @property
     def gradient(self) -> Array:
-        return np.array([-0.5, -0.5, 1.0]) * self.gradient_t_per_m
+        return np.asarray(np.multiply([-0.5, -0.5, 1.0], self.gradient_t_per_m))
 
     @property
     def strengths(self) -> Array:

@@ -1,0 +1,133 @@
+"""The finer grid: how its cells give the signal of voxels, and the differences between them."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpirecon.arrays import Array, along_axes
+from mpirecon.solvers.operands import Factors
+from mpirecon.solvers.windows import Shape
+
+_ROUGH = 0.6  # Squared differences of neighbours, where white noise has 1.
+_KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
+
+
+def smooth_axes(factors: Factors, shape: Shape) -> list[bool]:
+    """Along which axes the grid samples the bulk of the signal finely enough to interpolate."""
+    energy = np.cumsum(factors.s**2)
+    count = np.searchsorted(energy, 0.9 * energy[-1]) + 1
+    leading = (factors.s[:count, None] * factors.vt[:count]).reshape(-1, *shape)
+    steps = (np.diff(leading, axis=axis + 1) for axis in range(3))
+    limit = 2 * _ROUGH * np.mean(leading**2)
+    return [bool(each.size and np.mean(each**2) < limit) for each in steps]
+
+
+def _kriging(size: int, split: int, sample: float) -> Array:
+    """The signal of each cell as a blend of the calibration's scans, (size, size · split).
+
+    It is the best linear estimate for a stationary function that is seen through a sample
+    `sample` voxels wide. Unlike a cosine series, it assumes nothing of the slope at the border.
+    """
+    if split == 1:
+        return np.eye(size)
+    cycles = np.linspace(0, 3, 32 * size + 512)
+    power = 1 / (1 + (2 * cycles / _KNEE) ** _ORDER)
+    power[0] *= 0.5
+    voxels, cells = np.arange(size), (np.arange(size * split) + 0.5) / split - 0.5
+
+    def covariance(places: Array, width: float) -> Array:
+        seen = power * np.sinc(cycles * sample) * np.sinc(cycles * width)
+        ours, theirs = (np.exp(2j * np.pi * np.outer(each, cycles)) for each in (voxels, places))
+        return np.asarray(((ours * seen) @ theirs.conj().T).real)
+
+    weights = np.linalg.solve(covariance(voxels, sample), covariance(cells, 1 / split))
+    weights += (1 - weights.sum(axis=0)) / size  # A constant stays one.
+    return np.asarray(weights / split)
+
+
+@dataclass(frozen=True)
+class Stencils:
+    """First and second differences on the flat, padded cells, scaled to a joint norm of 1."""
+
+    shifts: Array
+    taps: Array
+    ends: Array
+    radii: Array  # Each group's weight in the penalty, over the scale of its taps.
+    margin: int
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A volume of cells is padded with zeros, so that differences need no case for the border."""
+
+    shape: Shape  # In voxels.
+    splits: Shape
+    sample: tuple[float, ...]  # The calibration sample's edges, in voxels.
+
+    @cached_property
+    def _pads(self) -> list[int]:
+        """The slowest axis gets more, since a flat shift runs off the array there."""
+        long = [size > 1 for size in self.shape]
+        return [(3 if not any(long[:axis]) else 1) * long[axis] for axis in range(3)]
+
+    @cached_property
+    def padded(self) -> Shape:
+        sizes = zip(self.shape, self.splits, self._pads, strict=True)
+        return tuple(size * split + 2 * pad for size, split, pad in sizes)
+
+    @cached_property
+    def inside(self) -> tuple[slice, ...]:
+        pairs = zip(self._pads, self.padded, strict=True)
+        return tuple(slice(pad, size - pad) for pad, size in pairs)
+
+    @cached_property
+    def ceiling(self) -> Array:
+        highest = np.zeros(self.padded, np.float32)
+        highest[self.inside] = np.finfo(np.float32).max
+        return highest.ravel()
+
+    @cached_property
+    def blends(self) -> list[Array]:
+        axes = zip(self.shape, self.splits, self.sample, self._pads, strict=True)
+        return [
+            np.pad(_kriging(size, split, sample), ((0, 0), (pad, pad))).astype(np.float32)
+            for size, split, sample, pad in axes
+        ]
+
+    def amounts(self, volumes: Array) -> Array:
+        """The voxel amounts that give the same signal."""
+        return along_axes(self.blends, volumes)
+
+    def spread(self, amounts: Array) -> Array:
+        """The adjoint of `amounts`."""
+        return along_axes([each.T for each in self.blends], amounts)
+
+    def voxel_means(self, fine: Array) -> Array:
+        """Of (..., Z', Y', X') without padding."""
+        pairs = itertools.chain(*zip(self.shape, self.splits, strict=True))
+        return np.asarray(fine.reshape(*fine.shape[:-3], *pairs).mean(axis=(-5, -3, -1)))
+
+    def stencils(self, first: float, second: float) -> Stencils:
+        """For first · Σ|gradient| + second · Σ|Hessian|, with differences between cells."""
+        strides = [int(np.prod(self.padded[a + 1 :])) for a in range(3) if self.shape[a] > 1]
+        mixed, count = np.sqrt(2) * np.array([1, -1, -1, 1]), max(1, len(strides))
+        slopes = [([0, a, 0, 0], [-1, 1, 0, 0]) for a in strides]
+        bends = [([-a, 0, a, 0], [1, -2, 1, 0]) for a in strides]
+        bends += [([0, a, -b, a - b], list(mixed)) for a, b in itertools.combinations(strides, 2)]
+        groups = [(slopes, first, 4 * count), (bends, second, 16 * count**2)]
+        groups = [each for each in groups if each[0] and each[1]]
+        shifts, taps, radii = [], [], []
+        for listed, weight, square in groups:
+            scale = 1 / np.sqrt(square * len(groups))
+            shifts += [each[0] for each in listed]
+            taps += [scale * np.array(each[1]) for each in listed]
+            radii.append(weight / scale)
+        return Stencils(
+            np.array(shifts, np.int64).reshape(-1, 4),
+            np.array(taps, np.float32).reshape(-1, 4),
+            np.cumsum([len(each[0]) for each in groups], dtype=np.int64),
+            np.array(radii, np.float32),
+            max(strides, default=0),
+        )

@@ -1,0 +1,101 @@
+"""The two inner loops of `tv`. Volumes are flat here, and a stencil is four shifted copies."""
+
+import numpy as np
+from numba import float32, int64, njit
+
+from mpirecon.arrays import Array
+from mpirecon.compiled import kernel, reads
+
+_CHUNK = 1024  # Cells whose fields stay in the first-level cache.
+
+
+@njit(inline="always")
+def _add_stencil(out: Array, source: Array, start: int, shifts: Array, taps: Array) -> None:
+    count = len(out)
+    a, b = source[start + shifts[0] :], source[start + shifts[1] :]
+    p, q, r, s = taps[0], taps[1], taps[2], taps[3]
+    if r == 0:
+        for i in range(count):
+            out[i] += p * a[i] + q * b[i]
+    else:
+        c, d = source[start + shifts[2] :], source[start + shifts[3] :]
+        for i in range(count):
+            out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
+
+
+@kernel(
+    reads(float32, 1), float32[::1], float32[::1], float32[:, ::1], reads(float32, 1),
+    reads(int64, 2), reads(float32, 2), reads(int64, 1), reads(float32, 1), int64, int64,
+    fastmath=True,
+)  # fmt: skip
+def shrink(
+    given: Array, image: Array, pull: Array, fields: Array, ceiling: Array,
+    shifts: Array, taps: Array, ends: Array, radii: Array, margin: int, steps: int,
+) -> None:  # fmt: skip
+    """Dual steps toward the x ≥ 0 that minimises ½‖x − given‖² + Σ radii[g] · Σ|stencils of g|.
+
+    `fields`, and `pull`, which is minus their adjoint, carry over between calls. Group g ends
+    at stencil ends[g]. The stencils together have a norm of at most 1.
+    """
+    size, zero = len(given), np.float32(0)
+    squares, back_shifts, back_taps = np.empty(_CHUNK, np.float32), -shifts, -taps
+    for step in range(steps + 1):
+        for i in range(size):
+            image[i] = min(max(given[i] + pull[i], zero), ceiling[i])
+        if step == steps:
+            return
+        for start in range(margin, size - margin, _CHUNK):
+            stop, first = min(start + _CHUNK, size - margin), 0
+            for group in range(len(ends)):
+                squares[:] = 1e-30
+                for each in range(first, ends[group]):
+                    field = fields[each, start:stop]
+                    _add_stencil(field, image, start, shifts[each], taps[each])
+                    for i in range(stop - start):
+                        squares[i] += field[i] * field[i]
+                radius = radii[group]
+                for i in range(stop - start):
+                    squares[i] = min(radius / np.sqrt(squares[i]), np.float32(1))
+                for each in range(first, ends[group]):
+                    field = fields[each, start:stop]
+                    for i in range(stop - start):
+                        field[i] *= squares[i]
+                first = ends[group]
+        for start in range(margin, size - margin, _CHUNK):
+            part = pull[start : min(start + _CHUNK, size - margin)]
+            part[:] = 0
+            for each in range(len(fields)):
+                _add_stencil(part, fields[each], start, back_shifts[each], back_taps[each])
+
+
+@kernel(
+    reads(float32, 2), reads(float32, 1), reads(float32, 1), reads(float32, 1), float32[::1],
+    float32[::1], int64, int64, fastmath=True,
+)  # fmt: skip
+def there_and_back(
+    matrix: Array, x: Array, gains: Array, offsets: Array, duals: Array, out: Array,
+    first: int, end: int,
+) -> None:  # fmt: skip
+    """duals = gains · (matrix·x) + offsets and out = matrixᵀ·duals, over the rows first to end.
+
+    Memory bounds the speed, and this reads the matrix once where two products read it twice.
+    """
+    out[:] = 0
+    last = end - 1
+    for row in range(first, end, 4):
+        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        a, b, c, d = matrix[row], matrix[i], matrix[j], matrix[k]
+        p = q = r = s = np.float32(0)
+        for column in range(len(x)):
+            value = x[column]
+            p += a[column] * value
+            q += b[column] * value
+            r += c[column] * value
+            s += d[column] * value
+        duals[row] = p = gains[row] * p + offsets[row]
+        duals[i] = q = gains[i] * q + offsets[i]
+        duals[j] = r = gains[j] * r + offsets[j]
+        duals[k] = s = gains[k] * s + offsets[k]
+        q, r, s = q * np.float32(i > row), r * np.float32(j > i), s * np.float32(k > j)
+        for column in range(len(x)):
+            out[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]

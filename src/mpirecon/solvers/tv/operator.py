@@ -1,0 +1,92 @@
+"""The joint system of all parts and patches, from cells to singular directions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.solvers.tv.cells import Cells
+from mpirecon.solvers.tv.kernels import there_and_back
+from mpirecon.solvers.windows import Windows
+from mpirecon.threads import run_together, shares, thread_count
+
+_SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
+_NORM_STEPS, _NORM_ROOM = 20, 1.05
+
+
+@dataclass(frozen=True)
+class Block:
+    """One calibration's right singular vectors, and where its patches lie."""
+
+    vt: Array
+    windows: Windows
+    scales: Array  # What each tracer's unknowns are multiplied by.
+
+
+class Operator:
+    """Volumes are (batch, tracers, *padded). Directions are (batch, patches · rank), by part."""
+
+    def __init__(self, blocks: Sequence[Block], cells: Cells) -> None:
+        self.blocks, self.cells, self.tracers = blocks, cells, len(blocks[0].scales)
+        ends = np.cumsum([len(each.vt) * len(each.windows) for each in blocks]).tolist()
+        self.spans, self.size = list(map(slice, [0, *ends], ends)), ends[-1]
+
+    @property
+    def patches(self) -> int:
+        return sum(len(each.windows) for each in self.blocks)
+
+    def _gather(self, block: Block, amounts: Array) -> Array:
+        seen = block.windows.gather(amounts * block.scales[:, None, None, None])
+        return seen.reshape(-1, block.vt.shape[1])
+
+    def _scatter(self, block: Block, seen: Array) -> Array:
+        parts = seen.reshape(len(block.windows), -1, self.tracers, *block.windows.own)
+        return np.asarray(block.windows.scatter(parts) * block.scales[:, None, None, None])
+
+    @staticmethod
+    def _by_patch(block: Block, directions: Array) -> Array:
+        rank = len(block.vt)
+        return directions.reshape(len(directions), -1, rank).swapaxes(0, 1).reshape(-1, rank)
+
+    @staticmethod
+    def _by_volume(block: Block, directions: Array) -> Array:
+        split = directions.reshape(len(block.windows), -1, len(block.vt)).swapaxes(0, 1)
+        return split.reshape(len(split), -1)
+
+    def forward(self, volumes: Array) -> Array:
+        amounts = self.cells.amounts(volumes)
+        return np.hstack(
+            [self._by_volume(b, self._gather(b, amounts) @ b.vt.T) for b in self.blocks]
+        )
+
+    def adjoint(self, directions: Array) -> Array:
+        pairs = zip(self.blocks, self.spans, strict=True)
+        parts = [self._scatter(b, self._by_patch(b, directions[:, at]) @ b.vt) for b, at in pairs]
+        return self.cells.spread(sum(parts[1:], parts[0]))
+
+    def there_and_back(self, volumes: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
+        """gains · forward(volumes) + offsets, and the adjoint of that."""
+        if len(volumes) > 1 or self.patches > 1:
+            duals = gains * self.forward(volumes) + offsets
+            return duals, self.adjoint(duals)
+        (block,) = self.blocks
+        (seen,), duals = self._gather(block, self.cells.amounts(volumes)), np.empty_like(offsets)
+        ranges = shares(self.size, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
+        backs = np.empty((len(ranges), len(seen)), np.float32)
+        common = block.vt, seen, gains[0], offsets[0], duals[0]
+        run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
+        return duals, self.cells.spread(self._scatter(block, backs.sum(axis=0)))
+
+    @cached_property
+    def norm(self) -> float:
+        """A bound for one patch. Where patches overlap, an estimate by power iteration."""
+        if self.patches == 1:
+            shifts = self.blocks[0].windows.shifts[0] or []
+            return float(np.prod([np.linalg.norm(e, 2) for e in [*self.cells.blends, *shifts]]))
+        shape = (1, self.tracers, *self.cells.padded)
+        volume = np.random.default_rng(0).standard_normal(shape, np.float32)
+        for _ in range(_NORM_STEPS):
+            volume = self.adjoint(self.forward(volume / np.linalg.norm(volume)))
+        return _NORM_ROOM * float(np.sqrt(np.linalg.norm(volume)))

@@ -1,0 +1,64 @@
+"""The mean of a scan's frames, with bursts of interference weighted down."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.io.scan import Scan
+from mpirecon.solvers.operands import Factors
+from mpirecon.system.rows import Rows
+
+_GROUPS = 24
+_NEIGHBOURS = 8  # Components that share a judgement.
+_LOUD = 2.5  # Times the median group's power.
+_TRACER_LIKE = 0.5
+
+
+class Average(NamedTuple):
+    spectra: Array  # Complex (channels, all bins), filled at the rows' bins.
+    spread: float | None  # The norm of one frame's noise on the weighted rows.
+
+
+def _moves(deviations: Array, factors: Factors) -> bool:
+    """Whether the groups (rows, groups) differ as tracer would: along the strongest directions."""
+    energy = np.cumsum(factors.s**2)
+    leading = factors.ut[: np.searchsorted(energy, 0.9 * energy[-1]) + 1]
+    scaled = (deviations / (np.abs(deviations).max() or 1.0)).astype(np.float32)
+    return bool(np.square(leading @ scaled).sum() > _TRACER_LIKE * np.square(scaled).sum())
+
+
+def _trust(means: Array, weights: Array, sizes: Array) -> Array:
+    """For (components, groups): 1, or less where a group is loud in a band of frequencies."""
+    centre = np.median(means.real, axis=1) + 1j * np.median(means.imag, axis=1)
+    power = np.abs((means - centre[:, None]) * weights[:, None]) ** 2 * sizes
+    starts = np.arange(0, max(1, len(power) - _NEIGHBOURS + 1), _NEIGHBOURS)
+    bands = np.add.reduceat(power, starts)
+    usual = np.median(bands, axis=1, keepdims=True)
+    loud = (bands > _LOUD * usual) & (usual > 0)
+    trust = np.divide(usual, bands, out=np.ones_like(bands), where=loud)
+    return np.repeat(trust, np.diff(starts, append=len(power)), axis=0)
+
+
+def average(
+    scan: Scan, frames: Array, rows: Rows, divisor: Array | None, factors: Factors | None
+) -> Average:
+    """`factors` tell a passing bolus from a burst. Empty frames need none."""
+    groups = np.array_split(frames[np.argsort(scan.acquired[frames])], min(_GROUPS, len(frames)))
+    sizes = np.array([len(group) for group in groups])
+    read, deviations = [], np.empty((len(rows), len(groups)))
+    for run, channel, bins in rows.runs(1):
+        means = scan.mean_spectra(groups, channel, bins)
+        if divisor is not None:
+            means = means / divisor[channel, bins, None]
+        deviations[run] = rows[run].split(means - (means @ sizes / len(frames))[:, None], bins)
+        read.append((channel, bins, means, rows.weight[run][np.searchsorted(rows.bin[run], bins)]))
+
+    robust = len(groups) > 2 and not (factors is not None and _moves(deviations, factors))
+    spectra = np.zeros((scan.channels, int(scan.bins.max()) + 1), complex)
+    for channel, bins, means, weights in read:
+        shares = sizes * (_trust(means, weights, sizes) if robust else np.ones(means.shape))
+        spectra[channel, bins] = (means * shares).sum(axis=1) / shares.sum(axis=1)
+    if len(groups) < 2:
+        return Average(spectra, None)
+    return Average(spectra, float(np.sqrt((deviations**2 @ sizes).sum() / (len(groups) - 1))))

@@ -1,0 +1,51 @@
+"""What a calibration's empty frames say of its noise and of its drifting background."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.io.scan import Scan
+
+_ENOUGH = 48  # Complex values behind a variance that can stand alone.
+
+
+class Noise(NamedTuple):
+    """For each component, the variance of the complex value."""
+
+    white: Array
+    total: Array  # With the drift.
+    drift: Array  # Its share of the total, or 0 where it does not stand out from the noise.
+
+
+def _chance(count: int) -> float:
+    """The excess that a variance from `count` complex values reaches once in a thousand times."""
+    return float(3.1 / np.sqrt(count) + 2.8 / count)
+
+
+def pooled(variance: Array, count: int) -> Array:
+    """Variances from `count` values each, steadied by neighbouring bins unless they stand out."""
+    reach = min(_ENOUGH // (2 * count), (len(variance) - 1) // 2)
+    if not reach:
+        return variance
+    padded = np.pad(variance, reach, mode="reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1)
+    local = np.median(windows, axis=1) / (1 - 0.31 / count)  # The median lies under the mean.
+    return np.where(variance > local * (1 + _chance(count)), variance, local)
+
+
+def calibration_noise(scan: Scan, spectra: Array) -> Noise:
+    """From (components, frames) of a calibration with two or more empty frames."""
+    empties = np.flatnonzero(scan.is_empty)
+    values = spectra[:, empties[np.argsort(scan.acquired[empties])]].astype(complex)
+    count = len(empties)
+    total = values.var(axis=1, ddof=1)
+    if count == 2:  # Drift cannot be told from noise.
+        return Noise(pooled(total, 1), pooled(total, 1), np.ones(len(total)))
+    # Neighbouring second differences overlap, and so count about half.
+    white = pooled(np.mean(np.abs(np.diff(values, 2)) ** 2, axis=1) / 6, (count - 1) // 2)
+    chance = 2.5 / np.sqrt(count) if count > _ENOUGH else _chance(count - 1)
+    drifts = total > white * (1 + chance)
+    steady = np.where(drifts, white, pooled(total, count - 1))
+    share = 1 - np.divide(white, total, out=np.ones(len(total)), where=drifts)
+    return Noise(steady, np.where(drifts, total, steady), share)
