@@ -10,6 +10,7 @@ SAMPLES, CHANNELS, BANDWIDTH = 32, 2, 160e3  # Bin j lies at j·10 kHz.
 BAND = [20e3, 140e3]
 MMOL = 1000 * 0.1 * (1 * 2 * 1) / (2 * 2 * 1)
 TRANSFER = (1 + np.arange(17) / 9) * np.exp(1j * np.arange(34).reshape(2, 17) / 5)
+CHAINS = {"one chain": TRANSFER, "another chain": 3 / TRANSFER[::-1]}
 GRADIENT = np.diag([-1.0, -1, 2])
 FLAGS = [
     "BackgroundCorrected", "FastFrameAxis", "FourierTransformed", "FramePermutation",
@@ -56,13 +57,17 @@ class Form:
     empties: str = "last"  # Or first, between, none.
     corrected: bool = False
     selection: tuple | None = None
-    transfer: str | None = None  # Stored, or applied (and stored), or lost (only applied).
+    transfer: str | None = (
+        None  # Stored, applied (and stored), lost (only applied), or one of CHAINS.
+    )
     order: str = "xyz"
     meander: bool = False
     permuted: bool = False
     dct: int | None = None
     periods: int = 1
     bruker: bool = False  # Three drive channels, shaped as the converter shapes them.
+    positions: str | None = None  # Listed in a shuffled order, "with" or "without" size.
+    millivolts: bool = False
     averaged: int = 1  # The header has this many periods for each of the data.
 
 
@@ -133,6 +138,12 @@ def _grid(lab):
     }
 
 
+def voxel_centres(lab):
+    """In metres, x fastest."""
+    steps = np.indices(lab.size[::-1]).reshape(3, -1)[::-1].T
+    return (steps - steps.mean(0)) * [2e-3, 2e-3, 1e-3] + [1e-3, -2e-3, 3e-3]
+
+
 def _store(path, fields, form):
     options = {"chunked": {"chunks": True}, "gzip": {"compression": "gzip"}}.get(form.storage, {})
     with h5py.File(path, "w") as file:
@@ -171,12 +182,23 @@ def _write(path, foreground, empties, form, fields, times=None, shape=None):
         order = np.empty(total, int)
         order[~is_empty], order[is_empty] = times
         flags["FramePermutation"], fields["measurement/framePermutation"] = True, order + 1
+    if form.millivolts:
+        data = 1000 * data
+    fields["acquisition/receiver/unit"] = "mV" if form.millivolts else "V"
+    if form.conversion and form.fourier:
+        # Whole numbers take the gain. Floats have had it applied, and keep the field.
+        gains = np.array([[1 / 64], [1 / 96]])
+        fields["acquisition/receiver/dataConversionFactor"] = gains * [1, 0]
+        data = data / gains if "i" in form.dtype else data
     if form.conversion and not form.fourier:
         factor = np.array([[0.5, -4000], [0.25, -4000]]) * [1, 1 if "u" in form.dtype else 0.25]
         fields["acquisition/receiver/dataConversionFactor"] = factor
         data = (data - factor[:, 1:]) / factor[:, :1]
     if form.transfer in ("stored", "applied"):
         fields["acquisition/receiver/transferFunction"] = TRANSFER
+    if form.transfer in CHAINS:
+        fields["acquisition/receiver/transferFunction"] = CHAINS[form.transfer]
+        data = np.fft.irfft(np.fft.rfft(data) * CHAINS[form.transfer])
     if form.fourier:
         data = np.fft.rfft(data)
         if form.transfer in ("applied", "lost"):
@@ -218,6 +240,11 @@ def write_calibration(path, lab, **options):
         "calibration/order": form.order,
         "calibration/isMeanderingGrid": form.meander,
     }
+    if form.positions:
+        stops = np.random.default_rng(1).permutation(stops)
+        fields["calibration/positions"] = voxel_centres(lab)[stops]
+    if form.positions == "without":
+        del fields["calibration/size"]
     shape = [lab.size["xyz".index(axis)] for axis in reversed(form.order)]
     times = lab.scan_times[stops], lab.empty_times
     return _write(path, lab.scans[stops], lab.empties, form, fields, times, shape)

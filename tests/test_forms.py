@@ -41,6 +41,10 @@ EITHER = [
     *({"empties": each} for each in ("first", "between")),
     {"periods": 3},
     {"transfer": "stored"},
+    {"fourier": True, "conversion": True, "dtype": "<i4"},
+    {"millivolts": True},
+    {"averaged": 5},
+    {"averaged": 2, "periods": 3},
 ]
 CALIBRATION_ONLY = [
     *({"order": each} for each in labs.ORDERS),
@@ -49,6 +53,8 @@ CALIBRATION_ONLY = [
     {"meander": True, "permuted": False, "empties": "between"},
     {"meander": True, "permuted": False, "order": "yxz"},
     {"dtype": "<i4"},
+    *({"positions": each} for each in ("with", "without")),
+    {"dct": 2, "dtype": "<i4", "conversion": True},
     *({"dct": kind} for kind in (1, 2, 3, 4)),
 ]
 
@@ -73,11 +79,13 @@ def forms(**own):
         "bool_flags",
         "old_names",
         "bare_header",
+        "millivolts",
     )
     return st.fixed_dictionaries(
         dict.fromkeys(flags, st.booleans())
         | {
-            "dtype": st.sampled_from(["<f4", ">f4", "<f8", ">f8"]),
+            "dtype": st.sampled_from(["<f4", ">f4", "<f8", ">f8", "<i8", ">i8"]),
+            "averaged": st.sampled_from([1, 4]),
             "storage": st.sampled_from(["contiguous", "chunked", "gzip"]),
             "empties": st.sampled_from(["first", "last", "between"]),
             "periods": st.integers(1, 3),
@@ -93,17 +101,26 @@ def forms(**own):
         order=st.sampled_from(labs.ORDERS),
         meander=st.booleans(),
         permuted=st.booleans(),
+        positions=st.sampled_from([None, "with", "without"]),
         dct=st.sampled_from([None, None, 1, 2, 3, 4]),
     ),
     forms(),
     st.sampled_from(["measurement", "calibration", "interpolated"]),
+    st.booleans(),
+    st.booleans(),
 )
-def test_combinations_of_forms(size, calibration, measurement, background):
+def test_combinations_of_forms(size, calibration, measurement, background, bruker, two_chains):
+    for form, chain in zip((calibration, measurement), labs.CHAINS, strict=True):
+        form |= {"bruker": bruker, "transfer": chain if two_chains else None}
+        if "i" in form["dtype"] and (two_chains or form["fourier"] or form.get("dct")):
+            form |= {"fourier": True, "conversion": True}  # A fine gain keeps the rounding small.
     if calibration["dct"]:
         calibration |= {"fourier": True, "frames_last": True, "empties": "last", "meander": False}
     calibration["permuted"] |= background == "interpolated"
     lab = Lab(size)
     config = lab_config(lab, calibration, measurement, background=background, ranks=[2])
+    if bruker:
+        labs.edit("c.mdf", {"calibration/deltaSampleSize": [0, 0, 0], "tracer/volume": [2e-6]})
     assert_plain_image(lab, config, background=background)
 
 
@@ -193,11 +210,23 @@ def test_the_transfer_function_is_applied_to_both_or_neither(lab, states, weight
     assert_plain_image(lab, config, weighting, background=background)
 
 
+@pytest.mark.parametrize("weighting", ["plain", "whitened"])
+def test_each_file_is_divided_by_its_own_transfer_function(lab, weighting):
+    own = {"transfer": "another chain", "millivolts": True}
+    config = lab_config(lab, {"transfer": "one chain"}, own | {"empties": "none"})
+    config["measurements"][0]["empty"] = labs.write_blanks("e.mdf", lab, transfer="another chain")
+    assert_plain_image(lab, config, weighting)
+
+
+@pytest.mark.parametrize("patches", [None, 1])
+@pytest.mark.parametrize("matrix", ["calibration/dataTD", "calibration/dataFD"])
 @pytest.mark.parametrize("dataset", ["measurement/dataTD", "measurement/dataFD"])
-def test_version_1(lab, dataset):
+def test_version_1(lab, dataset, matrix, patches):
     config = lab_config(lab, background="none", weightings="plain", snr={"source": "stored"})
-    labs.write_version_1("c.mdf", lab, "calibration/dataFD")
-    labs.write_version_1("m.mdf", lab, dataset)
+    labs.write_version_1("c.mdf", lab, matrix, patches)
+    labs.write_version_1("m.mdf", lab, dataset, patches)
+    for key in ("bandwidth", "numSamplingPoints"):
+        labs.edit("m.mdf", {f"acquisition/receiver/{key}": lambda value: [value] * labs.CHANNELS})
     assert_plain_image(lab, config, "plain")
     A, y = (each[-12:] for each in literal.system(lab, "plain"))
     expected = literal.algorithm_1(A / np.linalg.norm(A, 2), y / np.linalg.norm(A, 2), ALPHA)

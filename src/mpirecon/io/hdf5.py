@@ -96,13 +96,15 @@ class Fields:
     def flag(self, *names: str) -> bool:
         return bool(self.number(*names))
 
-    def text(self, *names: str) -> str | None:
+    def texts(self, *names: str) -> list[str]:
         values = self.array(*names)
-        if values is None:
-            return None
-        first = values.ravel()[0]
-        text = first.decode(errors="replace") if isinstance(first, bytes) else str(first)
-        return text.strip("\0 ")
+        return [
+            (each.decode(errors="replace") if isinstance(each, bytes) else str(each)).strip("\0 ")
+            for each in (() if values is None else values.flat)
+        ]
+
+    def text(self, *names: str) -> str | None:
+        return next(iter(self.texts(*names)), None)
 
     def need(self, value: Any, name: str) -> Any:
         if value is None:

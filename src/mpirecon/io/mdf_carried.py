@@ -118,8 +118,10 @@ def carried_fields(measurement: Path) -> dict[str, Any]:
             name: np.atleast_1d(v) for name, v in stored.items() if name.startswith("tracer/")
         }
     # The data say how many periods there are: a header may be silent or stale.
-    periods = read_header(Source(measurement, max_gb=np.inf)).periods
-    fields["acquisition/numPeriodsPerFrame"] = periods
+    scan = read_header(Source(measurement, max_gb=np.inf))
+    periods = fields["acquisition/numPeriodsPerFrame"] = scan.periods
+    fields["acquisition/receiver/bandwidth"] = scan.bandwidth
+    fields["acquisition/receiver/numChannels"] = scan.channels
     _shape_drive(fields, periods)
     _shape_static_fields(fields, periods, stored.get(CENTRE[1:]))
     samples, bandwidth = (

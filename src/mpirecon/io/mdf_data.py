@@ -82,12 +82,24 @@ class MdfScan(Scan):
             if not self.layout.fourier:
                 return self._transformed(file, frames, channel, positions)
             if self.sparsity:
-                return self._expanded(file, channel, positions)[:, frames]
-            span = slice(int(positions.min()), int(positions.max()) + 1)
-            values = as_complex(self.layout.slab(file, frames, channel, span))
-        values = _mean_over_periods(values).T
-        in_order = np.array_equal(positions, np.arange(span.start, span.stop))
-        return values if in_order else values[positions - span.start]
+                values = self._expanded(file, channel, positions)[:, frames]
+            else:
+                values = self._stored_spectra(file, frames, channel, positions)
+        return self._converted(values.T, channel, self.bins[positions]).T
+
+    def _stored_spectra(self, file: h5py.File, frames: slice, channel: int, at: Array) -> Array:
+        span = slice(int(at.min()), int(at.max()) + 1)
+        values = _mean_over_periods(as_complex(self.layout.slab(file, frames, channel, span))).T
+        in_order = np.array_equal(at, np.arange(span.start, span.stop))
+        return values if in_order else values[at - span.start]
+
+    def _converted(self, spectra: Array, channel: int, bins: Array) -> Array:
+        """(frames, bins) in the receiver's unit, in place."""
+        if self.conversion is not None:
+            gain, offset = self.conversion[channel].tolist()
+            spectra *= gain
+            spectra[:, bins == 0] += offset * self.samples
+        return spectra
 
     def mean_spectra(self, groups: Sequence[Array], channel: int, bins: Array) -> Array:
         """Time signals are averaged first, so that a group costs one transform."""
@@ -142,16 +154,12 @@ class MdfScan(Scan):
         """(signals, bins) from raw time signals, which it overwrites."""
         from scipy.fft import rfft
 
-        gain, offset = (1.0, 0.0) if self.conversion is None else self.conversion[channel].tolist()
         # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
         level = signals[:, 0].copy()
         signals -= level[:, None]
         spectra = rfft(signals)
         spectra[:, 0] += level * self.samples
-        spectra = spectra.take(bins, axis=1)
-        spectra *= gain
-        spectra[:, bins == 0] += offset * signals.shape[1]
-        return np.asarray(spectra)
+        return self._converted(spectra.take(bins, axis=1), channel, bins)
 
     def _expanded(self, file: h5py.File, channel: int, positions: Array) -> Array:
         from scipy.fft import idctn

@@ -57,12 +57,15 @@ def _finite(fields: Fields, name: str) -> Array | None:
 
 
 def read_drive(fields: Fields, periods: int) -> dict[str, Array]:
-    """The drive field, which all periods must share."""
+    """What all periods must share, and a calibration with its scans."""
     found = {}
     for name in (f"{DRIVE}/baseFrequency", f"{DRIVE}/divider"):
         if (values := _finite(fields, name)) is not None:
             found[name] = values.ravel()
     components = len(found[name]) if name in found else None
+    for name in (GRADIENT, OFFSET):
+        if (values := _finite(fields, name)) is not None and values.size == 1 and values.any():
+            found[f"{name}, as one number,"] = values.ravel()
     for name in (f"{DRIVE}/strength", f"{DRIVE}/phase"):
         if (values := _finite(fields, name)) is None:
             continue
@@ -76,11 +79,21 @@ def read_drive(fields: Fields, periods: int) -> dict[str, Array]:
     return found
 
 
+def read_waveforms(fields: Fields) -> tuple[str, ...]:
+    """Empty unless the file names them all."""
+    names = [each.lower() for each in fields.texts(f"{DRIVE[1:]}/waveform")]
+    if any(each.replace(".", "") in ("", "na", "n/a", "unknown") for each in names):
+        return ()
+    return tuple("sine" if each.startswith("sin") else each for each in names)
+
+
 def read_focus(fields: Fields, periods: int, each_is_a_patch: bool) -> Focus:
     found = {}
     for name in (GRADIENT, OFFSET, SHIFT, CENTRE):
         if (stored := _finite(fields, name)) is None:
             continue
+        if stored.size == 1:
+            continue  # A placeholder, or a strength with no direction: it places nothing.
         values = static_by_period(name, stored, periods)
         if values is None or (values := fitted(values, periods)) is None:
             raise fields.source.refuse(

@@ -48,12 +48,15 @@ class Scan(ABC):
     bandwidth: float | None = None
     periods: int = 1
     frame_seconds: float | None = None
-    sequence: dict[str, Array] = field(default_factory=dict)  # The drive field, by MDF name.
+    sequence: dict[str, Array] = field(default_factory=dict)  # By MDF name.
+    waveforms: tuple[str, ...] = ()  # For each drive component, or one for all.
     focus: Focus = field(default_factory=lambda: Focus.of({}))
     background_corrected: bool = False
     transfer_corrected: bool = False
     has_frequency_selection: bool = False
     transfer: Array | None = None  # (channels, all bins); NaN where the file has no value.
+    unit: str | None = None  # The receiver's.
+    induction: Array | None = None  # For each channel.
     stored_snr: Array | None = None  # (channels, stored components).
     mmol_per_unit: float | None = None
     simulated: bool = False
@@ -164,6 +167,11 @@ def as_complex(raw: Array) -> Array:
         values.imag = raw[imaginary]
         return values
     return raw.astype(np.result_type(raw.dtype, np.complex64), copy=False)
+
+
+def real_type(dtype: np.dtype) -> np.dtype:
+    """The type of a real number, or of either part of a complex one."""
+    return dtype[0] if dtype.names else np.zeros(0, dtype).real.dtype
 
 
 def holds_complex(dtype: np.dtype) -> bool:

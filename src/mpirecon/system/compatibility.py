@@ -68,6 +68,11 @@ def require_measurement(calibration: Scan, measurement: Scan, empty: Scan | None
                 f"differs from {measurement.source.path} in isTransferFunctionCorrected. "
                 "Export both alike."
             )
+        if len({transfer_divisor(calibration, each) is None for each in (empty, measurement)}) > 1:
+            raise empty.source.refuse(
+                f"differs from {measurement.source.path} in /acquisition/receiver/transferFunction."
+                " Store the same one in both."
+            )
         if not empty.is_bare and empty.background_corrected > measurement.background_corrected:
             raise empty.source.refuse(
                 "has had its background taken off, so it cannot give that of "

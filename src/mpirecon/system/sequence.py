@@ -1,13 +1,17 @@
 """How the sequences of two MDF files differ."""
 
+import itertools
+
 import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.io.focus import DISPLACING, GRADIENT, tolerance
 from mpirecon.io.scan import Scan
+from mpirecon.system.transfer import receiver_doubts
 
 _FIELD_TOLERANCE = 0.02  # Drive fields are regulated, and files may hold the measured value.
 _PHASE_TOLERANCE = 0.05
+_WAVEFORM = "/acquisition/drivefield/waveform"
 _SAME_PLACE_MM = 0.01
 _OFF_DIAGONAL = ~np.eye(3, dtype=bool).ravel()
 
@@ -36,6 +40,14 @@ def _facts(scan: Scan) -> dict[str, Array]:
     return facts
 
 
+def _driven_waveforms(scan: Scan) -> tuple[str, ...]:
+    """A channel that is off may name any waveform."""
+    strengths = scan.sequence.get("/acquisition/drivefield/strength", ())
+    if len(strengths) != len(scan.waveforms):
+        return scan.waveforms
+    return tuple(itertools.compress(scan.waveforms, strengths))
+
+
 def _contrasted(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, str]:
     return {
         name: f"{name} {_listed(theirs[name])} against {_listed(ours[name])}"
@@ -46,7 +58,11 @@ def _contrasted(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, s
 
 def differences(calibration: Scan, scan: Scan) -> dict[str, str]:
     """By field, what makes the calibration useless for the scan. A displacement does not."""
-    return _contrasted(_facts(calibration), _facts(scan))
+    found = _contrasted(_facts(calibration), _facts(scan))
+    ours, theirs = _driven_waveforms(calibration), _driven_waveforms(scan)
+    if ours and theirs and (ours != theirs if len(ours) == len(theirs) else {*ours} != {*theirs}):
+        found[_WAVEFORM] = f"{_WAVEFORM} {', '.join(theirs)} against {', '.join(ours)}"
+    return found
 
 
 def displacements(calibration: Scan, scan: Scan) -> list[str]:
@@ -71,4 +87,7 @@ def doubts(calibration: Scan, scan: Scan) -> list[str]:
     found = list(scan.doubts)
     if not scan.is_bare:
         found += [f"its image may be displaced: {e}." for e in displacements(calibration, scan)]
+        found += receiver_doubts(calibration, scan)
+        if "custom" in _driven_waveforms(scan):
+            found.append(f"its {_WAVEFORM} is custom, and is taken to be the calibration's.")
     return found
