@@ -1,9 +1,14 @@
 # For any scheduler with a submit command. Needs the `cluster` extra.
-# The command below is for PBS Pro: copy this folder and put in yours. It must print the job's id.
+# The commands below are for PBS Pro: copy this folder and put in yours. To submit must print the
+# job's id. The status command is given that id, and must print running, success or failed.
+__use_yte__: true # A value that starts with ? is Python: here, to name the one that runs Snakemake.
+__definitions__:
+  - import shlex, sys
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -N {name} -l place={resources.place}
   -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime=$(({resources.runtime} * 60))
+cluster-generic-status-cmd: ?shlex.quote(sys.executable) + " -m mpirecon.job_status pbs"
 cluster-generic-cancel-cmd: qdel
 jobs: 50
 cores: 256
