@@ -11,7 +11,7 @@ import platformdirs
 from mpirecon.errors import InputError
 
 
-def can_write(folder: Path) -> bool:
+def _can_write(folder: Path) -> bool:
     """Makes the folder if it is missing. One that is relative comes from an unknown `~`."""
     if not folder.is_absolute():
         return False
@@ -23,16 +23,20 @@ def can_write(folder: Path) -> bool:
     return True
 
 
-def cache_home() -> Path:
-    """The user's cache folder, or else a private one among the temporary files."""
+def usual_cache(name: str) -> Path | None:
+    """A program's folder in the user's cache, if it can be written."""
     with suppress(RuntimeError):  # No home folder is known.
-        if can_write(usual := platformdirs.user_cache_path()):
-            return usual
+        if _can_write(folder := platformdirs.user_cache_path() / name):
+            return folder
+    return None
+
+
+def spare_cache() -> Path:
+    """A private folder among the temporary files."""
     with suppress(OSError):
-        spare = Path(tempfile.gettempdir(), f"mpirecon-cache-{os.getuid()}")
-        # Caches hold code, so nobody else may write them.
-        if can_write(spare):
-            found = spare.lstat()
+        folder = Path(tempfile.gettempdir(), f"mpirecon-cache-{os.getuid()}")
+        if _can_write(folder):
+            found = folder.lstat()  # Caches hold code, so nobody else may write them.
             if found.st_uid == os.getuid() and not found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-                return spare
+                return folder
     raise InputError("No cache folder can be written. Set XDG_CACHE_HOME to a folder that can.")

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-from mpirecon.cache import cache_home
+from mpirecon.cache import spare_cache, usual_cache
 from mpirecon.errors import InputError
 
 
@@ -42,7 +42,8 @@ def kernel(*argument_types: Any, **options: Any) -> Callable[[Any], Any]:
             digest.update(source.read_bytes())
         chosen, flags = config.CACHE_DIR, {"nogil": True, "error_model": "numpy", **options}
         try:
-            folder = Path(chosen or cache_home() / "mpirecon", digest.hexdigest()[:16])
+            root = chosen or usual_cache("mpirecon") or spare_cache() / "mpirecon"
+            folder = Path(root, digest.hexdigest()[:16])
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()  # Or Numba would cache beside the source.
             config.CACHE_DIR = str(folder)

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 def _cgroup_folders(process: Path) -> Iterator[Path]:
     """Our CPU cgroup, of version 1 or 2, and all visible ones above it."""
-    groups = {}
+    groups: dict[str, PurePosixPath] = {}
     for line in (process / "cgroup").read_text().splitlines():
         _, controllers, group = line.split(":", 2)
         groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))
