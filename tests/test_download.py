@@ -1,6 +1,11 @@
 import hashlib
 import json
+import shutil
 import socket
+import ssl
+import subprocess
+import time
+from email.utils import formatdate
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +14,7 @@ import pytest
 import lab as labs
 from mpirecon.errors import InputError
 from mpirecon.io import download as module
-from mpirecon.io.download import download
+from mpirecon.io.download import download, verified_sha256
 from mpirecon.io.records import write_record
 from mpirecon.stages.fingerprint import fingerprint
 from mpirecon.study.files import File
@@ -69,6 +74,129 @@ def test_lasting_failures_are_not_retried(fault, message):
     with serving({"/a": DATA}, [fault]) as server, pytest.raises(InputError, match=message):
         download(f"{server.url}/a", FILE, None, None)
     assert len(server.requests) == 1 and not FILE.exists()
+
+
+@pytest.mark.parametrize(
+    ("habit", "later"),
+    [("no if-range", DATA[::-1]), ("weak tag", DATA[::-1]), ("no tag", DATA[::-1] + b"more")],
+    ids=["tag", "weak tag", "total"],
+)
+def test_a_file_that_has_changed_is_never_spliced(habit, later):
+    with serving({"/a": DATA}, ["cut", 404], [habit]) as server:
+        with pytest.raises(InputError, match="404"):
+            download(f"{server.url}/a", FILE, None, None)
+        server.files["/a"] = later
+        download(f"{server.url}/a", FILE, None, None)
+    assert FILE.read_bytes() == later
+
+
+@pytest.mark.parametrize("habits", [["no length"], ["no length", "no range"]], ids=str)
+@pytest.mark.parametrize(("size", "sha256"), [(len(DATA), None), (None, HASH), (None, None)])
+def test_a_cut_reply_of_no_length_is_completed(caplog, size, sha256, habits):
+    with serving({"/a": DATA}, ["cut"], habits) as server:
+        download(f"{server.url}/a", FILE, size, sha256)
+    assert FILE.read_bytes() == DATA and server.requests[1][1] == "bytes=150000-"
+    assert ("may be cut short" in caplog.text) == ("no range" in habits and not (size or sha256))
+
+
+@pytest.mark.parametrize(("faults", "size"), [([], None), (["cut"], len(DATA))])
+def test_a_chunked_reply_is_whole_unless_it_is_known_to_be_short(faults, size):
+    with serving({"/a": DATA}, faults, ["chunked"]) as server:
+        download(f"{server.url}/a", FILE, size, None)
+    assert FILE.read_bytes() == DATA and len(server.requests) == 1 + len(faults)
+
+
+@pytest.mark.parametrize(
+    ("habits", "size", "sha256"),
+    [
+        ([], len(DATA), HASH),
+        (["no length", "no range"], len(DATA), None),
+        (["no length", "no range"], None, HASH),
+    ],
+)
+def test_a_short_files_hash_is_never_offered(habits, size, sha256):
+    with (
+        serving({"/a": DATA[:1000]}, habits=habits) as server,
+        pytest.raises(InputError, match="cut short") as refusal,
+    ):
+        download(f"{server.url}/a", FILE, size, sha256)
+    assert hashlib.sha256(DATA[:1000]).hexdigest() not in str(refusal.value)
+    assert PART.read_bytes() == DATA[:1000] and not FILE.exists()
+
+
+def test_an_mdf_file_is_known_to_be_short_without_a_size(lab):
+    FILE.write_bytes(Path(labs.write_measurement("m.mdf", lab)).read_bytes()[:-100])
+    with pytest.raises(InputError, match=r"cut short.*anew\.$"):
+        verified_sha256(FILE, "a.mdf", None, HASH)
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ["gzip"],
+        ["gzip+chunked"],
+        ["gzip+cut", "gzip"],
+        ["gzip+cut"],
+        ["cut", "gzip"],
+        ["gzip+cut+no length", "gzip"],
+        ["gzip+cut+chunked", "gzip"],
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("known", [(None, None), (len(DATA), HASH)], ids=["unknown", "known"])
+def test_a_compressed_reply_is_decoded(faults, known):
+    with serving({"/a": DATA}, faults) as server:
+        download(f"{server.url}/a", FILE, *known)
+    assert FILE.read_bytes() == DATA and list(Path().iterdir()) == [FILE]
+
+
+def test_it_waits_as_long_as_the_server_asks(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(module.time, "sleep", pauses.append)
+    waits = ["7", formatdate(time.time() + 100, usegmt=True)]
+    with serving({"/a": DATA}, [(429, {"Retry-After": each}) for each in waits]) as server:
+        download(f"{server.url}/a", FILE, None, None)
+    assert pauses == [7, pytest.approx(95, abs=5)] and FILE.read_bytes() == DATA
+
+
+@pytest.mark.parametrize(
+    ("faults", "message"),
+    [
+        ([(503, {"Retry-After": "3600"})], "busy .* 60 minutes"),
+        ([(302, {"Location": "/a"})] * 40, "redirects in a loop"),
+    ],
+)
+def test_a_server_that_puts_us_off_is_named_for_it(faults, message):
+    with serving({"/a": DATA}, faults) as server, pytest.raises(InputError, match=message):
+        download(f"{server.url}/a", FILE, None, None)
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_wants_a_login(monkeypatch, scheme):
+    for name in ("NO_PROXY", "no_proxy"):
+        monkeypatch.delenv(name, raising=False)
+    with serving({}) as server, serving({}, [407]) as proxy:
+        monkeypatch.setenv(f"{scheme}_proxy", proxy.url)
+        with pytest.raises(InputError, match=r"proxy asks for a login.*HTTPS_PROXY"):
+            download(f"{scheme}://127.0.0.1:{server.server_port}/a", FILE, None, None)
+    assert len(proxy.requests) == 1 and not server.requests
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_a_certificate_that_is_not_trusted_and_the_advice_for_it(monkeypatch):
+    options = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem "
+        "-out own.pem -subj /CN=lab -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run(["openssl", *options.split()], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain("own.pem", "key.pem")
+    with serving({"/a": DATA}, tls=tls) as server:
+        with pytest.raises(InputError, match=r"not trusted \(self.signed.*REQUESTS_CA_BUNDLE"):
+            download(f"{server.url}/a", FILE, None, None)
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", "own.pem")
+        download(f"{server.url}/a", FILE, None, None)
+    assert FILE.read_bytes() == DATA
 
 
 def test_no_url_leaves_the_download_folder_or_shares_a_path():

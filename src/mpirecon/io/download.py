@@ -3,13 +3,23 @@
 import hashlib
 import logging
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import requests
 
 from mpirecon.errors import InputError
+from mpirecon.io.download_failures import (
+    PASSING,
+    Lasting,
+    requested_pause,
+    require_passing,
+    why_refused,
+    why_unanswered,
+)
+from mpirecon.io.download_part import Part
+from mpirecon.io.hdf5 import open_read_only
 from mpirecon.io.lock import hold
-from mpirecon.progress import progress
 
 _CONNECT_SECONDS, _READ_SECONDS = 3, 60
 _PAUSES = (0.5, 1, 2, 4, 8, 16, 32)  # Between tries in a row that bring no new bytes.
@@ -22,100 +32,127 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _ends_early(path: Path) -> bool:
+    """An HDF5 file knows its own length."""
+    try:
+        open_read_only(path).close()
+    except OSError as error:
+        return "truncated" in str(error)
+    return False
+
+
 def verified_sha256(path: Path, location: str, size: int | None, sha256: str | None) -> str:
     """The file's hash, if the file is the expected one. It is kept either way."""
     found, found_size = sha256_of(path), path.stat().st_size
     if size not in (None, found_size):
         cause = f"has {found_size} bytes where {size} are expected"
     elif sha256 not in (None, found):
-        cause = f"has the SHA-256 {found} where {sha256} is expected"
+        cause = f"has another SHA-256 than the expected {sha256}"
     else:
         return found
+    if found_size < (size or 0) or _ends_early(path):
+        raise InputError(
+            f"{path}: {cause}, and seems cut short. The file is kept. Delete it to fetch it anew."
+        )
     raise InputError(
         f"{path}: {cause}. The file is kept. Delete it to fetch it anew, or accept it by adding "
         f'this to the config:\n  checksums:\n    "{location}": "{found}"'
     )
 
 
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.exists() else 0
+@dataclass
+class _Transfer:
+    url: str
+    part: Part
+    size: int | None
+    sha256: str | None
+    answered: bool = False
+    ended_at: int | None = None  # Where the last reply of no stated length ended.
 
+    def complete(self) -> None:
+        """Ask until the part is whole, or raise Lasting."""
+        failures, furthest = 0, self.part.size
+        while True:
+            try:
+                if self._ask():
+                    return self.part.decode()
+                raise requests.ConnectionError("the reply had no length, and may have been cut")
+            except PASSING as error:
+                require_passing(error)
+                failures = 1 if self.part.size > furthest else failures + 1
+                furthest = max(furthest, self.part.size)
+                if not self.answered and failures >= _OFFLINE_TRIES:
+                    raise Lasting(why_unanswered(error)) from error
+                if failures > len(_PAUSES):
+                    raise Lasting(f"the transfer keeps breaking ({error})") from error
+                pause = max(_PAUSES[failures - 1], requested_pause(error))
+                log.info("Trying %s again in %g s after: %s", self.url, pause, error)
+                time.sleep(pause)
 
-def _append(response: requests.Response, part: Path) -> None:
-    """Store the body; raise requests' own error if the file is not whole afterwards."""
-    total = response.headers.get("Content-Length", "")
-    resumed = response.status_code == requests.codes.partial_content
-    if resumed:
-        span, _, total = response.headers.get("Content-Range", "").partition("/")
-        if not span.startswith(f"bytes {_size(part)}-"):
-            raise requests.ConnectionError(f"the server sent the wrong range ({span})")
-    whole = int(total) if total.isdigit() else None
-    with part.open("ab" if resumed else "wb") as stream:
-        options = {"total": whole, "initial": stream.tell(), "unit": "B", "unit_scale": True}
-        with progress(None, part.stem, **options) as bar:
-            for chunk in response.iter_content(1 << 16):
-                bar.update(stream.write(chunk))
-    if whole not in (None, _size(part)):
-        raise requests.ConnectionError(f"{_size(part)} of {whole} bytes arrived")
+    def _ask(self) -> bool:
+        """One request. Returns whether the part is whole."""
+        headers = {"Accept-Encoding": "identity"} | self.part.range_headers()
+        timeout = _CONNECT_SECONDS, _READ_SECONDS
+        with requests.get(self.url, headers=headers, stream=True, timeout=timeout) as response:
+            self.answered = True
+            if response.status_code == requests.codes.range_not_satisfiable:
+                if self.part.reaches_end_of(response):
+                    return True
+                self.part.discard()
+            elif cause := why_refused(response):
+                if self.ended_at == self.part.size and not (self.size or self.sha256):
+                    return self._unconfirmed()  # It served the file, and only refuses to say more.
+                raise Lasting(cause)
+            response.raise_for_status()
+            self.part.take(response)
+        return self._is_whole("chunked" in response.headers.get("Transfer-Encoding", "").lower())
 
+    def _is_whole(self, end_is_marked: bool) -> bool:
+        part, total = self.part, self.part.version.total
+        if total is not None:
+            if total != part.size:
+                raise requests.ConnectionError(f"{part.size} of {total} bytes arrived")
+            return True
+        if self.size is not None and not part.version.encoding:
+            whole = part.size >= self.size
+        else:
+            whole = end_is_marked or bool(self.sha256 and sha256_of(part.path) == self.sha256)
+        again, self.ended_at = self.ended_at == part.size, part.size
+        return whole or (again and self._unconfirmed())
 
-def _request(url: str, part: Path, validator: Path) -> requests.Response:
-    headers = {"Accept-Encoding": "identity"}
-    if _size(part):
-        headers["Range"] = f"bytes={_size(part)}-"
-        if _size(validator):  # If the file has changed since, the server sends all of it.
-            headers["If-Range"] = validator.read_text()
-    return requests.get(
-        url, headers=headers, stream=True, timeout=(_CONNECT_SECONDS, _READ_SECONDS)
-    )
-
-
-def _transfer(url: str, part: Path, validator: Path) -> str | None:
-    """Complete `part`, or return why that failed."""
-    answered, failures, furthest = False, 0, _size(part)
-    while True:
-        try:
-            with _request(url, part, validator) as response:
-                answered, status = True, response.status_code
-                if status == requests.codes.range_not_satisfiable:
-                    if response.headers.get("Content-Range", "").endswith(f"/{_size(part)}"):
-                        return None
-                    part.unlink(missing_ok=True)
-                elif 400 <= status < 500 and status not in (408, 429):
-                    return f"the server answered {status} {response.reason}"
-                response.raise_for_status()
-                if "text/html" in response.headers.get("Content-Type", ""):
-                    return "the server sent an HTML page"
-                tag = response.headers.get("ETag", "W/")
-                modified = response.headers.get("Last-Modified", "")
-                validator.write_text(modified if tag.startswith("W/") else tag)
-                _append(response, part)
-                return None
-        except requests.RequestException as error:
-            failures = 1 if _size(part) > furthest else failures + 1
-            furthest = max(furthest, _size(part))
-            if not answered and failures >= _OFFLINE_TRIES:
-                return f"no connection to the server ({type(error).__name__})"
-            if failures > len(_PAUSES):
-                return f"the transfer keeps breaking ({error})"
-            log.info("Trying %s again after: %s", url, error)
-            time.sleep(_PAUSES[failures - 1])
+    def _unconfirmed(self) -> bool:
+        """The server neither states the length nor resumes, so a cut cannot be ruled out."""
+        if self.part.version.encoding:
+            return True  # Decoding finds a cut.
+        if self.size is None and self.sha256 is not None:
+            raise Lasting(
+                f"the server states no length, and the {self.part.size} bytes that it sends do not "
+                "have the expected SHA-256, so they may be cut short"
+            )
+        if self.size is None:
+            log.warning(
+                "%s: the server states no length, so the file may be cut short. "
+                "Give its SHA-256 under `checksums` to have it checked.",
+                self.url,
+            )
+        return True
 
 
 def download(url: str, destination: Path, size: int | None, sha256: str | None) -> None:
     if destination.exists():
         return
-    part = destination.with_name(destination.name + ".part")
-    validator = destination.with_name(destination.name + ".part-version")
-    with hold(validator, url):
-        may_be_whole = sha256 is not None and size in (None, _size(part)) and _size(part) > 0
-        if not (may_be_whole and sha256_of(part) == sha256):
-            if cause := _transfer(url, part, validator):
+    part = Part(destination)
+    with hold(part.record, url):
+        may_be_whole = sha256 is not None and size in (None, part.size) and part.size > 0
+        if not (may_be_whole and sha256_of(part.path) == sha256):
+            try:
+                _Transfer(url, part, size, sha256).complete()
+            except Lasting as cause:
                 raise InputError(
                     f"Cannot download {url}: {cause}.\nRun again to resume, or fetch it elsewhere "
                     f"and put it at {destination.absolute()}\nTo try mpirecon offline, run "
                     "`make demo` or `mpirecon demo`."
-                )
-            verified_sha256(part, url, size, sha256)
-        part.replace(destination)
-        validator.unlink()
+                ) from cause
+            verified_sha256(part.path, url, size, sha256)
+        part.path.replace(destination)
+        part.record.unlink()
