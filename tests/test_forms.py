@@ -13,6 +13,7 @@ import lab as labs
 import literal
 from lab import MMOL, Lab
 from literal import relative
+from matlab import save_version_73
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
 from running import in_process, lab_config, read
@@ -243,16 +244,6 @@ def test_a_scanners_own_file_of_2018(shared):
     assert scan.grid.centres(0)[4] == pytest.approx(156)
 
 
-def save_version_73(path, array):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        stored = np.atleast_2d(array.T)
-        if np.iscomplexobj(array):
-            stored = np.rec.fromarrays([stored.real, stored.imag], names="real,imag")
-        file["data"] = stored
-    with open(path, "r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file")
-
-
 SAVERS = {
     "a.npy": np.save,
     "f.npy": lambda path, array: np.save(
@@ -260,7 +251,7 @@ SAVERS = {
     ),
     "a.npz": lambda path, array: np.savez_compressed(path, data=array, version=2),
     "5.mat": lambda path, array: scipy.io.savemat(path, {"data": array, "note": "text"}),
-    "7.mat": save_version_73,
+    "7.mat": lambda path, array: save_version_73(path, {"data": array}),
 }
 
 

@@ -1,10 +1,14 @@
-"""Bare arrays from MATLAB and NumPy: a row for each component, a column for each frame."""
+"""Bare arrays from MATLAB and NumPy: a row for each component, a column for each frame.
+
+Channels may have an axis of their own between the two.
+"""
 
 import math
 import zipfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import h5py
@@ -12,98 +16,38 @@ import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.errors import InputError
-from mpirecon.io.hdf5 import open_input, open_read_only, require_stored
-from mpirecon.io.scan import Scan, Source, as_complex, holds_complex
+from mpirecon.io import matlab, numpy_files
+from mpirecon.io.scan import Scan, Source, as_complex, holds_complex, in_order
+from mpirecon.io.variables import Variable, choose
 
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_DAMAGE = (ValueError, TypeError, LookupError, OSError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+@contextmanager
+def _refusing_damage(source: Source, *errors: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE + errors as error:
+        raise source.refuse(
+            f"is cut short or damaged, or is no {source.path.suffix.lower()} file of numbers "
+            f"({error}). Save or copy it again."
+        ) from error
 
 
 @dataclass(kw_only=True)
 class BareScan(Scan):
-    load: Callable[[], Any]
-    transposed: bool  # Whether `load` gives frames first.
-
-    @cached_property
-    def _stored(self) -> Any:
-        return self.load()
+    variable: Variable
+    axes: str  # As stored: k components, c channels, n frames.
 
     def _read(self, frames: slice, channel: int, positions: Array) -> Array:
-        span, stored = slice(int(positions.min()), int(positions.max()) + 1), self._stored
-        if stored.ndim == 1:
-            values = stored[span][:, None]
-        else:
-            values = stored[frames, span].T if self.transposed else stored[span, frames]
-        return as_complex(np.asarray(values)[positions - span.start])
-
-
-def _choose(source: Source, shapes: dict[str, tuple[int, ...]]) -> str:
-    """The named variable, or the only one that is more than a single number."""
-    arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
-    if source.variable in shapes:
-        return str(source.variable)
-    if source.variable is None and len(arrays) == 1:
-        return arrays[0]
-    key = "calibration_variable" if source.grid else "the measurement's `variable`"
-    missing = f" and no {source.variable!r}" if source.variable else ""
-    raise source.refuse(
-        f"holds the numeric arrays {sorted(arrays)}{missing}. Name the one to use with {key}."
-    )
-
-
-def _open_npy(source: Source) -> tuple[tuple[int, ...], np.dtype, Callable[[], Any]]:
-    with source.path.open("rb") as stream:
-        shape, dtype = _npy_header(stream)
-    source.require_size("its array", math.prod(shape) * dtype.itemsize)
-    array = np.load(source.path, mmap_mode="r")
-    return shape, dtype, lambda: array
-
-
-def _npy_header(stream: Any) -> tuple[tuple[int, ...], np.dtype]:
-    formats = np.lib.format
-    first = formats.read_magic(stream) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
-        stream
-    )
-    return shape, dtype
-
-
-def _open_npz(source: Source) -> tuple[tuple[int, ...], np.dtype, Callable[[], Any]]:
-    with zipfile.ZipFile(source.path) as archive:
-        headers = {n.removesuffix(".npy"): _npy_header(archive.open(n)) for n in archive.namelist()}
-    name = _choose(source, {n: h[0] for n, h in headers.items() if h[1].kind in "iufc"})
-    shape, dtype = headers[name]
-    source.require_size(name, math.prod(shape) * dtype.itemsize)
-
-    def load() -> Any:
-        with np.load(source.path) as arrays:
-            return arrays[name]
-
-    return shape, dtype, load
-
-
-def _open_mat5(source: Source) -> tuple[tuple[int, ...], np.dtype, Callable[[], Any]]:
-    from scipy.io import loadmat, whosmat
-
-    listed = whosmat(source.path)
-    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
-    name = _choose(source, shapes)
-    source.require_size(name, 8 * math.prod(shapes[name]))
-    # The listing does not say whether an array is complex.
-    array = loadmat(source.path, variable_names=[name])[name]
-    return array.shape, array.dtype, lambda: array
-
-
-def _open_mat73(source: Source) -> tuple[tuple[int, ...], np.dtype, Callable[[], Any]]:
-    with open_input(source) as file:
-        shapes = {
-            name: item.shape
-            for name, item in file.items()
-            if isinstance(item, h5py.Dataset)
-            and item.attrs.get("MATLAB_class") not in (b"char", b"cell", b"logical")
-        }
-        name = _choose(source, shapes)
-        require_stored(source, file[name])
-        return shapes[name][::-1], file[name].dtype, lambda: open_read_only(source.path)[name]
+        span = slice(int(positions.min()), int(positions.max()) + 1)
+        wanted = {"k": span, "c": slice(channel, channel + 1), "n": frames}
+        with _refusing_damage(self.source):
+            raw = self.variable.stored[tuple(wanted[axis] for axis in self.axes)]
+        dense = raw.toarray() if hasattr(raw, "toarray") else np.asarray(raw)
+        return as_complex(in_order(dense, self.axes, "ckn")[0][positions - span.start])
 
 
 def read_header(source: Source) -> BareScan:
@@ -112,56 +56,80 @@ def read_header(source: Source) -> BareScan:
     suffix = source.path.suffix.lower()
     with source.path.open("rb") as stream:
         in_hdf5 = stream.read(10) == b"MATLAB 7.3" or h5py.is_hdf5(source.path)
-    opener = {".npy": _open_npy, ".npz": _open_npz}.get(suffix, _open_mat5)
-    try:
-        shape, dtype, load = (_open_mat73 if in_hdf5 else opener)(source)
-    except InputError:
-        raise
-    except (ValueError, OSError, EOFError, IndexError, zipfile.BadZipFile, MatReadError) as error:
-        raise source.refuse(
-            f"is cut short, or is no {suffix} file of numbers ({error}). Save or copy it again."
-        ) from error
-    return _described(source, shape, dtype, load, in_hdf5)
-
-
-def from_array(source: Source, array: Array) -> BareScan:
-    """An array in memory. The source's path only names it in messages."""
-    return _described(source, array.shape, array.dtype, lambda: array, False)
-
-
-def _described(
-    source: Source,
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    load: Callable[[], Any],
-    transposed: bool,
-) -> BareScan:
-    if not (holds_complex(dtype) or dtype.kind in "iuf") or len(shape) not in (1, 2) or 0 in shape:
-        raise source.refuse(
-            f"holds {dtype} of shape {shape}. Save a vector or a matrix of numbers, "
-            "with one column for each voxel or frame."
+    doubts: list[str] = []
+    with _refusing_damage(source, MatReadError):
+        if in_hdf5:
+            contents = matlab.list_version_73(source)
+        elif suffix == ".npy":
+            return _described(source, numpy_files.open_npy(source))
+        else:
+            contents = (numpy_files.list_npz if suffix == ".npz" else matlab.list_version_5)(source)
+        name = choose(source, contents.arrays, doubts)
+        chosen = contents.arrays[name]
+        source.require_size(name, math.prod(chosen.shape) * chosen.dtype.itemsize)
+        scan = _described(source, chosen)
+    scan.doubts += doubts
+    if len(contents.arrays) > 1:
+        scan.form += f", named {name}"
+    if contents.has_objects and name != source.variable and chosen.may_be_axis:
+        scan.doubts.append(
+            f"the real vector {name} is taken for its data, but it also holds objects that cannot "
+            "be read. If the data lie in one of those, save them as a plain array."
         )
-    rows, frames = (*shape, 1)[:2]
-    if source.grid is None and rows == 1:
-        rows, frames, transposed = frames, 1, not transposed
-    if source.grid is not None and frames != source.grid.voxels:
-        hint = "Transpose it" if rows == source.grid.voxels else "Correct grid"
-        hint = "If it is the measurement, the two are swapped" if 1 in (rows, frames) else hint
+    return scan
+
+
+def from_array(source: Source, array: Any) -> BareScan:
+    """A dense or sparse array in memory. The source's path only names it in messages."""
+    return _described(source, Variable(array.shape, array.dtype, lambda: array))
+
+
+def _axes(source: Source, shape: tuple[int, ...]) -> str:
+    if len(shape) != 2:
+        return "k" if len(shape) == 1 else "kcn"
+    if source.grid is not None:
+        return "kn"
+    return "kc" if shape == source.rows else "nk" if shape[0] == 1 else "kn"
+
+
+def _require_grid(source: Source, sizes: dict[str, int], shape: str) -> None:
+    if source.grid is None or sizes["n"] == source.grid.voxels:
+        return
+    if sizes["c"] > 1:
+        fix = "Correct grid, or save a vector or a matrix, or frequencies × channels × voxels"
+    elif 1 in (sizes["k"], sizes["n"]):
+        fix = "If it is the measurement, the two are swapped"
+    else:
+        fix = "Transpose it" if sizes["k"] == source.grid.voxels else "Correct grid"
+    raise source.refuse(
+        f"grid {list(source.grid.size)} has {source.grid.voxels} voxels, but the {shape} matrix "
+        f"has {sizes['n']} columns. {fix}."
+    )
+
+
+def _described(source: Source, variable: Variable) -> BareScan:
+    shape, dtype = variable.shape, variable.dtype
+    if not (holds_complex(dtype) or dtype.kind in "iuf") or not 1 <= len(shape) <= 3 or 0 in shape:
         raise source.refuse(
-            f"grid {list(source.grid.size)} has {source.grid.voxels} voxels, but the "
-            f"{rows}×{frames} matrix has {frames} columns. {hint}."
+            f"holds {dtype} of shape {shape}. Save a vector or a matrix of numbers, with one "
+            "column for each voxel or frame, or an array of frequencies × channels × columns."
         )
+    axes = _axes(source, shape)
+    sizes = {"c": 1, "n": 1} | dict(zip(axes, shape, strict=True))
+    described = "×".join(str(sizes[axis]) for axis in ("kcn" if "c" in axes else "kn"))
+    _require_grid(source, sizes, described)
+    frames = np.arange(sizes["n"])
     return BareScan(
         source=source,
-        form=f"bare {'complex' if holds_complex(dtype) else 'real'} array, {rows}×{frames}",
-        load=load,
-        transposed=transposed,
-        channels=1,
-        bins=np.arange(rows),
-        is_empty=np.zeros(frames, bool),
-        acquired=np.arange(frames),
+        form=f"bare {'complex' if holds_complex(dtype) else 'real'} array, {described}",
+        variable=variable,
+        axes=axes[::-1] if variable.reversed_axes else axes,
+        channels=sizes["c"],
+        bins=np.arange(sizes["k"]),
+        is_empty=np.zeros(len(frames), bool),
+        acquired=frames,
         is_complex=holds_complex(dtype),
         background_corrected=True,
         grid=source.grid,
-        voxel_frames=None if source.grid is None else np.arange(frames),
+        voxel_frames=None if source.grid is None else frames,
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.io.hdf5 import mapped
+from mpirecon.io.scan import in_order
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,7 @@ class Layout:
         raw, axes = data[tuple(wanted.get(axis, slice(None)) for axis in self.axes)], self.axes
         if axes.endswith("r"):
             raw, axes = raw.view([("r", raw.dtype), ("i", raw.dtype)])[..., 0], axes[:-1]
-        for axis in "jn":
-            if axis not in axes:
-                raw, axes = raw[None], axis + axes
-        return np.asarray(raw.transpose([axes.index(axis) for axis in "cjnk"])[0])
+        return np.asarray(in_order(raw, axes, "cjnk")[0])
 
 
 def as_index(rising: Array) -> slice | Array:

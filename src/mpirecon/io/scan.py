@@ -21,6 +21,7 @@ class Source:
     variable: str | None = None
     grid: Grid | None = None
     max_gb: float = 200.0
+    rows: tuple[int, ...] | None = None  # For a bare measurement, its calibration's `row_shape`.
 
     def refuse(self, cause_and_fix: str) -> InputError:
         return InputError(f"{self.path}: {cause_and_fix}")
@@ -69,6 +70,11 @@ class Scan(ABC):
     @property
     def is_bare(self) -> bool:
         return self.samples is None
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        """One frame as a bare array: (components,), or (components, channels)."""
+        return (len(self.bins), self.channels) if self.channels > 1 else (len(self.bins),)
 
     @property
     def gradient(self) -> Array | None:
@@ -156,6 +162,12 @@ def frame_runs(frames: Array, bytes_each: int) -> Iterator[slice]:
     for run in np.split(rising, np.flatnonzero(np.diff(rising) > 1) + 1):
         for block in blocks(len(run), bytes_each):
             yield slice(int(run[block.start]), int(run[block.stop - 1]) + 1)
+
+
+def in_order(raw: Array, axes: str, wanted: str) -> Array:
+    """A view with the wanted axes, a letter each. Those that `raw` lacks have length 1."""
+    missing = [axis for axis in wanted if axis not in axes]
+    return raw[(None,) * len(missing)].transpose([[*missing, *axes].index(a) for a in wanted])
 
 
 def as_complex(raw: Array) -> Array:

@@ -37,10 +37,11 @@ def require_same_sequence(calibration: Scan, scan: Scan) -> None:
             "If calibration and measurement are swapped, swap them back."
         )
     if scan.is_bare:
-        if len(scan.bins) != len(calibration.bins) or scan.is_complex > calibration.is_complex:
+        if scan.row_shape != calibration.row_shape or scan.is_complex > calibration.is_complex:
             raise scan.source.refuse(
                 f"is a {scan.form}, and does not fit {calibration.source.path}, a "
-                f"{calibration.form}. Give one value of the same kind for each row of the matrix."
+                f"{calibration.form}. Give one value of the same kind for each row of the matrix"
+                + (", as frequencies × channels." if calibration.channels > 1 else ".")
             )
         return
     if found := differences(calibration, scan).values():
