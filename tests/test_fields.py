@@ -165,6 +165,14 @@ def test_what_cannot_be_matched_is_a_doubt(field, ours, theirs):
     assert field in doubt and transfer_divisor(*pair[::-1]) is None
 
 
+@pytest.mark.parametrize("placeholder", ["n.a.", 0, [np.nan, np.nan]], ids=str)
+def test_placeholders_in_optional_fields_count_as_absent(placeholder):
+    names = POSITIONS, "tracer/volume", f"{RECEIVER}/inductionFactor", f"{DRIVE}/fieldOfViewCenter"
+    scan = calibration(dict.fromkeys(names, placeholder) | {SAMPLE: None})
+    assert (scan.grid, scan.mmol_per_unit, scan.doubts) == (GRID, 100, [])
+    assert not doubts(scan, measurement({f"{RECEIVER}/inductionFactor": [1.0, 2]}))
+
+
 def test_one_receive_chain_changes_nothing():
     same = {f"{RECEIVER}/inductionFactor": [1.0, 2]}
     rounded = {f"{RECEIVER}/transferFunction": labs.TRANSFER.astype("c8")}

@@ -89,6 +89,13 @@ class Fields:
             )
         return values.astype(np.float64) if count is None else values.astype(np.float64).ravel()
 
+    def filled(self, name: str) -> Array | None:
+        """An optional field's numbers, unless it holds a placeholder: text, zeros or NaN."""
+        values = self.array(name)
+        if values is None or values.dtype.kind not in "iuf":
+            return None
+        return values.astype(np.float64) if (values[~np.isnan(values)] != 0).any() else None
+
     def number(self, *names: str) -> float | None:
         values = self.numbers(*names, count=1)
         return None if values is None else float(values[0])

@@ -81,7 +81,7 @@ def _describe_data(fields: Fields) -> MdfScan:
     conversion = fields.numbers(f"{RECEIVER}/dataConversionFactor", count=2 * sizes["c"])
     if fourier and real_type(data.dtype).kind == "f":
         conversion = None  # Converters apply it as they transform, and leave the field in place.
-    induction = fields.numbers(f"{RECEIVER}/inductionFactor")
+    induction = fields.filled(f"{RECEIVER}/inductionFactor")
     doubts: list[str] = []
     domain = "Fourier" if fourier else "time"
     return MdfScan(

@@ -26,8 +26,7 @@ def has_grid(fields: Fields) -> bool:
 
 def _points(fields: Fields, name: str, is_empty: Array) -> Array | None:
     """A triple for each foreground frame, unless the field is absent or a placeholder."""
-    points = fields.numbers(name)
-    if points is None or np.isnan(points).all() or (points.size > 3 and not points.any()):
+    if (points := fields.filled(name)) is None:
         return None
     points = np.atleast_2d(points)
     points = points.T if points.shape[-1] != 3 else points

@@ -47,7 +47,7 @@ def read_sampling(fields: Fields, channels: int) -> tuple[int, float]:
 
 def listed_bins(fields: Fields, stored: int, samples: int, bandwidth: float) -> Array | None:
     """The bins of the frequencies that MDF 1.x lists, if they are bins and all channels' own."""
-    hertz = fields.numbers(f"{RECEIVER}/frequencies")
+    hertz = fields.filled(f"{RECEIVER}/frequencies")
     if hertz is None or hertz.shape[-1:] != (stored,) or not np.isfinite(hertz).all():
         return None
     places = hertz.reshape(-1, stored) * samples / (2 * bandwidth)

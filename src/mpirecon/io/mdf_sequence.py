@@ -48,7 +48,7 @@ def fitted(values: Array, periods: int) -> Array | None:
 
 def _finite(fields: Fields, name: str) -> Array | None:
     """Some writers fill a field that they do not know with NaN."""
-    values = fields.numbers(name[1:])
+    values = (fields.filled if name == CENTRE else fields.numbers)(name[1:])
     if values is None or np.isnan(values).all():
         return None
     if not np.isfinite(values).all():
@@ -92,7 +92,7 @@ def read_focus(fields: Fields, periods: int, each_is_a_patch: bool) -> Focus:
     for name in (GRADIENT, OFFSET, SHIFT, CENTRE):
         if (stored := _finite(fields, name)) is None:
             continue
-        if stored.size == 1:
+        if stored.size == 1 or (stored.size % 3 and not stored.any()):
             continue  # A placeholder, or a strength with no direction: it places nothing.
         values = static_by_period(name, stored, periods)
         if values is None or (values := fitted(values, periods)) is None:

@@ -10,8 +10,8 @@ from mpirecon.io.hdf5 import Fields
 
 def _mixture(fields: Fields, doubts: list[str]) -> tuple[float | None, float | None]:
     """The sample's concentration in mol/l and its volume in µl, each None if unknown."""
-    molar, litres = (fields.numbers(f"tracer/{key}") for key in ("concentration", "volume"))
-    if molar is None:
+    molar, litres = fields.numbers("tracer/concentration"), fields.filled("tracer/volume")
+    if molar is None or not np.isfinite(molar).all():
         return None, None
     if litres is not None and not (litres.size == molar.size and 0 < litres.sum() < np.inf):
         litres = None
@@ -24,7 +24,7 @@ def _mixture(fields: Fields, doubts: list[str]) -> tuple[float | None, float | N
             f"/tracer lists {molar.size} tracers, and the image is that of their mixture. "
             "To tell tracers apart, give a calibration for each."
         )
-    known = concentration is not None and 0 < concentration < np.inf
+    known = concentration is not None and concentration > 0
     return concentration if known else None, None if volume is None else 1e6 * volume
 
 
