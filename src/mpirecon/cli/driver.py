@@ -114,4 +114,5 @@ def main(flags: list[str]) -> int:
 
 
 if __name__ == "__main__":
+    sys.argv[0] = "snakemake"  # Its usage message and its log name the program.
     sys.exit(main(sys.argv[1:]))
