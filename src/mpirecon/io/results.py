@@ -1,8 +1,10 @@
 """Our own HDF5 files: datasets, attributes and a format version."""
 
+import math
 import os
+import tempfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -13,6 +15,7 @@ from mpirecon.io.hdf5 import open_read_only
 from mpirecon.io.marks import FORMAT_VERSION
 
 _MAP_BYTES = 1 << 24  # Larger datasets are mapped, so that they stream from the disk.
+_MEMORY_BYTES = 1 << 28
 
 
 def _open_to_add(path: Path) -> h5py.File:
@@ -21,35 +24,56 @@ def _open_to_add(path: Path) -> h5py.File:
 
 
 def write(path: Path, datasets: dict[str, Any], attributes: dict[str, Any]) -> None:
-    """Add to the file at `path`, or make it. Values of None are left out."""
+    """Add to the file at `path`, or make it. Values of None are left out.
+
+    So is a dataset that `allocate` has put there already.
+    """
     with _open_to_add(path) as file:
         for name, values in datasets.items():
-            if values is not None:
+            if values is not None and name not in file:
                 file.create_dataset(name, data=values)
         file.attrs.update({name: value for name, value in attributes.items() if value is not None})
         file.attrs["format_version"] = FORMAT_VERSION
 
 
-def allocate(path: Path, name: str, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Add a contiguous dataset to an HDF5 file, and map it for writing."""
+def _reserve(stream: IO[bytes], offset: int, size: int) -> None:
+    """A full disk is then an error here, not a crash at some later store."""
+    if hasattr(os, "posix_fallocate"):
+        os.posix_fallocate(stream.fileno(), offset, size)
+
+
+def _scratch(shape: tuple[int, ...], dtype: Any) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size <= _MEMORY_BYTES:
+        return np.empty(shape, dtype)
+    with tempfile.TemporaryFile() as stream:  # It has no name, so nothing can be left behind.
+        _reserve(stream, 0, size)
+        return np.memmap(stream, dtype, "w+", 0, shape).view(np.ndarray)
+
+
+def allocate(path: Path | None, name: str, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Add a contiguous dataset to an HDF5 file, and map it for writing.
+
+    With no file, a large array is mapped all the same, so that it can outgrow the memory.
+    """
+    if path is None:
+        return _scratch(shape, dtype)
     early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     with _open_to_add(path) as file:
         dataset = file.create_dataset(name, shape, dtype, dcpl=early, fill_time="never")
         offset, size = dataset.id.get_offset(), dataset.nbytes
-    if hasattr(os, "posix_fallocate"):
-        # A full disk is then an error here, not a crash at some later store.
-        with path.open("r+b") as stream:
-            os.posix_fallocate(stream.fileno(), offset, size)
+    with path.open("r+b") as stream:
+        _reserve(stream, offset, size)
     return np.memmap(path, dtype, "r+", offset, shape).view(np.ndarray)
 
 
 class Result:
     """A stored result: `result["name"]` is a dataset, `result.attributes` the rest."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with open_read_only(path) as file:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        with open_read_only(self.path) as file:
             self.names = set(file)
             self.attributes = {
                 name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value

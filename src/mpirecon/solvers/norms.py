@@ -3,15 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
 from mpirecon.arrays import Array
+from mpirecon.solvers.operands import Operator
 
 Product = Callable[[Array], Array]
 
 
 def operator_norm(forward: Product, adjoint: Product, columns: int, tolerance: float) -> float:
     """The largest singular value of an operator, to a relative `tolerance`."""
+    from scipy.linalg import eigh_tridiagonal
+
     start = np.random.default_rng(0).standard_normal(columns)
     basis = [start / np.linalg.norm(start)]
     diagonal: list[float] = []
@@ -33,6 +35,15 @@ def operator_norm(forward: Product, adjoint: Product, columns: int, tolerance: f
             return float(np.sqrt(largest))
         beside.append(remainder)
         basis.append(step / remainder)
+
+
+def norm_of(operator: Operator, tolerance: float) -> float:
+    return operator_norm(
+        lambda x: operator.forward(x[None])[0],
+        lambda y: operator.adjoint(y[None])[0],
+        operator.columns,
+        tolerance,
+    )
 
 
 def spectral_norm(matrix: Array) -> float:

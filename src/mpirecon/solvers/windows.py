@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,9 +39,10 @@ class Windows:
         return len(self.origins)
 
     @cached_property
-    def boxes(self) -> list[tuple[slice, ...]]:
+    def boxes(self) -> list[tuple[Any, ...]]:
+        """For each patch, the index of its window in the last three axes."""
         corners = np.rint(self.origins).astype(int)
-        return [tuple(map(slice, corner, corner + self.own)) for corner in corners]
+        return [(..., *map(slice, corner, corner + self.own)) for corner in corners]
 
     @cached_property
     def shifts(self) -> list[list[Array] | None]:
@@ -52,7 +54,7 @@ class Windows:
         """From (..., Z, Y, X) to what the calibration is multiplied by, (patches, ..., z, y, x)."""
         parts = np.empty((len(self), *images.shape[:-3], *self.own), images.dtype)
         for part, box, shift in zip(parts, self.boxes, self.shifts, strict=True):
-            seen = images[(..., *box)]
+            seen = images[box]
             part[:] = seen if shift is None else along_axes(shift, seen)
         return parts
 
@@ -60,5 +62,5 @@ class Windows:
         """The adjoint of `gather`."""
         images = np.zeros((*parts.shape[1:-3], *self.joint), parts.dtype)
         for part, box, shift in zip(parts, self.boxes, self.shifts, strict=True):
-            images[(..., *box)] += part if shift is None else along_axes([s.T for s in shift], part)
+            images[box] += part if shift is None else along_axes([s.T for s in shift], part)
         return images

@@ -57,7 +57,7 @@ class Model:
         return cls(
             Rows(*(stored[each.name] for each in fields(Rows))),
             stored["empty_mean"],
-            Factors(*(stored[each.name] for each in fields(Factors))),
+            Factors(stored["ut"], stored["s"], stored["vt"]),
             stored["strengths"],
             tuple(stored.attributes["shape"]),
             tuple(stored.attributes["sample"]),
