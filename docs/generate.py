@@ -38,7 +38,9 @@ def _values(node: dict[str, Any]) -> str:
         return ", ".join(f"`{each}`" for each in node["enum"])
     kinds = node["type"] if isinstance(node["type"], str) else " or ".join(node["type"])
     bounds = [f"{sign} {node[key]:g}" for key, sign in _BOUNDS.items() if key in node]
-    return " ".join([kinds.replace("object", "mapping"), ", ".join(bounds)]).strip()
+    return " ".join(
+        [kinds.replace("object", "mapping").replace("array", "list"), ", ".join(bounds)]
+    ).strip()
 
 
 def configuration() -> str:

@@ -1,6 +1,5 @@
-"""Ways to run a study: through Snakemake, or job by job in this process."""
+"""Ways to run a study: through Snakemake, or through the library in this process."""
 
-import importlib
 import os
 import re
 import subprocess
@@ -11,9 +10,10 @@ import h5py
 import yaml
 
 import lab as labs
-from mpirecon.study import numerics, preflight
+from mpirecon import Reconstructor
+from mpirecon.jobs import preflight
+from mpirecon.solver import Solver
 from mpirecon.study.config import resolve
-from mpirecon.study.methods import Solver
 from mpirecon.study.plan import Plan
 
 ROOT = Path(__file__).parents[1]
@@ -84,39 +84,28 @@ def checked(config):
     return plan
 
 
-def _execute(job, out):
-    def function(name):
-        module, _, attribute = name.rpartition(".")
-        return getattr(importlib.import_module(module), attribute)
-
-    inputs = {
-        name: Path(path) if isinstance(path, str) else [Path(each) for each in path]
-        for name, path in job.files.items()
-        if name != "hashed"
-    }
-    plugin = {"method": function(job.call["plugin"])} if job.plugin else {}
-    Path(out).parent.mkdir(parents=True, exist_ok=True)
-    Path(out).unlink(missing_ok=True)
-    function(job.call["stage"])(out=Path(out), **inputs, **job.settings, **plugin)
-    return out
-
-
 def in_process(config, weighting="whitened", solver="std", series=False):
-    """The workflow's own jobs for one result, without Snakemake's start-up. Returns its path."""
-    case, found = checked(config).base, Solver.parse(solver)
-    name = case.names[0]
-    system = case.system(name, weighting)
-    for file in filter(None, (case.scan(name), case.empty(name))):
-        _execute(numerics.statistics(case, file.key), case.statistics(file))
-    _execute(numerics.matrix(case, system.key, weighting), case.matrix(system))
-    job = numerics.reconstruct(case, name, weighting, solver)
-    makers = {
-        "snr": lambda: numerics.snr(case),
-        "gram": lambda: numerics.gram(case, system.key, weighting),
-        "factors": lambda: numerics.factors(case, system.key, weighting, str(found.rank)),
-    }
-    for role in makers.keys() & job.files.keys():
-        _execute(makers[role](), job.files[role])
+    """One result of a study, by the library and without Snakemake's start-up. Returns its path."""
+    config, found = checked(config).config, Solver.parse(solver)
+    entry = config["measurements"][0]
+    keys = ["background", "band_hz", "channels", "alpha", "sweeps", "omega", "seed", "rsvd"]
+    keys += ["grid", "field_of_view_mm", "calibration_variable", "custom_methods"]
+    scanner = Reconstructor(
+        config["calibration"],
+        method=found.method,
+        rank=found.rank,
+        weighting=weighting,
+        snr={"source": config["snr"]["source"], "threshold": found.threshold},
+        **{key: config.get(key) for key in keys},
+        **{key: entry.get(key) for key in ("empty", "variable", "positions_mm", "crop")},
+    )
     if series:
-        return _execute(numerics.series(case, name), "series.h5")
-    return _execute(job, case.reconstruction(name, weighting, found))
+        wanted = {k: v for k, v in entry["series"].items() if k in ("frames", "group", "alpha")}
+        run = scanner._run(entry["file"], {"series": wanted})
+        result = run.result()[0]
+    else:
+        run = scanner._run(entry["file"], {})
+        result = run.path(run.settings.alphas)
+    Path(path := "result.h5").unlink(missing_ok=True)
+    result.store(Path(path))
+    return path

@@ -4,7 +4,8 @@ import pytest
 import literal
 import mpirecon
 from mpirecon.choice import rules
-from mpirecon.choice.pilot import Pilot, pilot
+from mpirecon.choice.guide import Pilot
+from mpirecon.choice.pilot import pilot
 from mpirecon.choice.rank import automatic_rank
 from mpirecon.solvers.operands import Factors
 

@@ -10,15 +10,14 @@ import pytest
 import yaml
 
 from mpirecon import job_status
-from mpirecon.study.job import Job
-from mpirecon.study.step import Step
+from mpirecon.jobs.resources import Cost, factoring
 from running import ENVIRONMENT, ROOT, call, lab_config
 
 PBS = ROOT / "tests/pbs.py"
 
 
 def test_resources_follow_the_matrix_and_grow_with_each_attempt():
-    step, asked = Step(lambda: Job("factors.factors", settings={"k": 1000, "q": 0})), []
+    step, asked = Cost(lambda _, inputs: factoring(inputs, 1000, 0)), []
     for voxels in (1000, 6859, 50653):
         with h5py.File("matrix.h5", "w") as file:  # Sparse: only its end is written.
             file.create_dataset("matrix", (70446, voxels), "f4", fill_time="never")[-1, -1] = 1

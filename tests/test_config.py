@@ -7,8 +7,8 @@ from mpirecon.choice.rules import RULES
 from mpirecon.errors import InputError
 from mpirecon.io.config_file import read_config
 from mpirecon.phantoms import PHANTOMS
+from mpirecon.solver import Solver
 from mpirecon.study.config import figure_alpha_indices, figure_ranks, resolve
-from mpirecon.study.methods import Solver
 from mpirecon.study.plan import Plan
 from mpirecon.study.schema import entries, schema
 from running import ROOT
@@ -159,8 +159,8 @@ def test_variants_share_a_file_exactly_when_it_depends_on_nothing_that_differs()
     def distinct(path_of):
         return len({path_of(case) for case in cases})
 
-    assert distinct(lambda case: case.calibration.path) == 1
-    assert distinct(lambda case: case.matrix(case.system("shape", "plain"))) == 2
+    assert distinct(lambda case: case.calibrations[0].path) == 1
+    assert distinct(lambda case: case.matrix(case.systems("shape", "plain")[0])) == 2
     for solver, count in (("std", 4), ("rsvd2-k500", 6), ("rsvd1-k500", 12)):
         assert (
             distinct(lambda case, s=solver: case.reconstruction("shape", "plain", Solver.parse(s)))

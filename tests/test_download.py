@@ -13,10 +13,9 @@ import pytest
 
 import lab as labs
 from mpirecon.errors import InputError
+from mpirecon.evaluation.fingerprint import fingerprint
 from mpirecon.io import download as module
 from mpirecon.io.download import download, verified_sha256
-from mpirecon.io.records import write_record
-from mpirecon.stages.fingerprint import fingerprint
 from mpirecon.study.files import File
 from running import ROOT, jobs_in, lab_config, read, snakemake
 from server import serving
@@ -256,8 +255,6 @@ def test_the_fingerprint_counts_rows_and_takes_their_norm(lab):
     labs.edit("c.mdf", {"calibration/snr": snr})
     signal = np.fft.rfft(lab.scans - lab.empties.mean(0))[..., 9:16]
     signal[:, 1, 1] = 0
-    known = {"bytes": 5, "fingerprint": {"rows": [7, 6], "frobenius_norm": np.linalg.norm(signal)}}
-    for size, verdict in ((5, "matches"), (6, "not applicable")):
-        write_record(Path("checksum.json"), {"bytes": size})
-        fingerprint(Path("out.json"), Path("c.mdf"), Path("checksum.json"), known, False)
-        assert json.loads(Path("out.json").read_text())["verdict"].startswith(verdict)
+    known = {"fingerprint": {"rows": [7, 6], "frobenius_norm": np.linalg.norm(signal)}}
+    for size, verdict in ((Path("c.mdf").stat().st_size, "matches"), (6, "not applicable")):
+        assert fingerprint("c.mdf", known | {"bytes": size}, False)["verdict"].startswith(verdict)

@@ -8,10 +8,11 @@ from skimage.metrics import peak_signal_noise_ratio
 from lab import MMOL, Lab
 from mpirecon.evaluation.choices import rules_table, scored_choices
 from mpirecon.evaluation.claims import Evidence, claims_table
+from mpirecon.evaluation.score_table import scores_table
 from mpirecon.evaluation.scores import SHIFTS_MM, distances, score, scores_over_shifts
 from mpirecon.grid import Grid
 from mpirecon.phantoms import PHANTOMS
-from mpirecon.stages.score import scores as write_scores
+from mpirecon.reconstruction import Reconstruction
 from running import in_process, lab_config
 
 
@@ -43,10 +44,10 @@ def test_a_measured_scan_of_a_known_phantom_is_scored_at_its_best_shift():
     signal = np.tensordot(truth.ravel() / MMOL, lab.scans - lab.blanks.mean(0), 1)
     lab.frames = lab.blanks + signal
     result = Path(in_process(lab_config(lab, band_hz=[1e4, 15e4]), solver="exact"))
-    write_scores(Path("scores.csv"), [result], Path("m.mdf"), "shape")
-    best = pd.read_csv("scores.csv").iloc[-1]
+    stored = Reconstruction.load(result)
+    best = scores_table([stored], Path("m.mdf"), "shape").iloc[-1]
     assert best[["shift_x_mm", "shift_y_mm", "shift_z_mm"]].tolist() == [2, -0.5, 1]
-    assert best["psnr_db"] > 30 and not best["simulated"]
+    assert best["psnr_db"] > 30 and not stored.simulated
 
 
 def evidence(flip):

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import literal
-from lab import MMOL, edit
+from lab import BAND, MMOL, edit
 from literal import relative
 from mpirecon.io.results import Result
+from mpirecon.system.measurement import open_checked
+from mpirecon.system.snr import Snr
 from running import in_process, lab_config, read
 
 
@@ -36,7 +38,7 @@ def test_small_blocks_give_the_same_images(lab, monkeypatch):
 def test_a_threshold_keeps_the_components_that_reach_it(lab):
     config = lab_config(lab)
     by_rank = read(in_process(config, solver="snr-k12"))
-    sixth = np.sort(read("results/lab/_systems/snr.h5", "snr").ravel())[-6]
+    sixth = np.sort(Snr.of([open_checked("c.mdf")], BAND, None, "computed").values.ravel())[-6]
     np.testing.assert_array_equal(read(in_process(config, solver=f"snr-t{sixth}")), by_rank)
 
 

@@ -100,12 +100,16 @@ def test_swapped(lab, calibration, scan):
 
 
 @pytest.mark.parametrize(
-    "field", ["acquisition/offsetField", "acquisition/gradient", f"{DRIVE}/strength"]
+    ("field", "change", "message"),
+    [
+        ("acquisition/gradient", 0.5, "no calibration has that gradient"),
+        (f"{DRIVE}/strength", 0.01, f"multi-patch.*{DRIVE}/strength"),
+    ],
 )
-def test_patches_are_never_averaged(lab, field):
+def test_periods_that_no_calibration_serves_are_never_averaged(lab, field, change, message):
     config = lab_config(lab, measurement={"periods": 2})
-    edit("m.mdf", {field: lambda values: np.stack([values[0], values[1] + 0.01])})
-    with pytest.raises(InputError, match=f"multi-patch.*{field}"):
+    edit("m.mdf", {field: lambda values: np.stack([values[0], values[1] + change])})
+    with pytest.raises(InputError, match=message):
         checked(config)
 
 

@@ -13,8 +13,8 @@ from mpirecon.simulation import noise
 from mpirecon.simulation.langevin import add_magnetisation
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
+from mpirecon.system.moments import frame_moments
 from mpirecon.system.rows import band_bins
-from mpirecon.system.statistics import frame_moments
 
 OPEN_MPI = Grid.of([19, 19, 19], [38, 38, 19])
 SCANNER, GRID = Scanner(600e3, (24, 21, 18), 25), Grid.of([5, 4, 3], [20, 16, 9])

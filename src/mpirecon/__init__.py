@@ -1,18 +1,34 @@
 """Magnetic particle imaging reconstruction. Only the names in `__all__` are public."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mpirecon.errors import InputError
 
 if TYPE_CHECKING:
+    from mpirecon.api.image import Image, load
+    from mpirecon.api.reconstructor import Reconstructor, reconstruct
     from mpirecon.solvers.api import kaczmarz, rsvd
 
 __version__ = "0.1.0"
-__all__ = ["kaczmarz", "rsvd"]
+__all__ = ["Image", "InputError", "Reconstructor", "kaczmarz", "load", "reconstruct", "rsvd"]
 
 
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `--help` and light jobs never load Numba.
-    if name in __all__:
-        from mpirecon.solvers import api
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `--help` and light jobs never load NumPy or Numba.
+    if name in ("Image", "load"):
+        from mpirecon.api.image import Image, load
 
-        return getattr(api, name)
+        return Image if name == "Image" else load
+    if name in ("Reconstructor", "reconstruct"):
+        from mpirecon.api.reconstructor import Reconstructor, reconstruct
+
+        return Reconstructor if name == "Reconstructor" else reconstruct
+    if name in ("kaczmarz", "rsvd"):
+        from mpirecon.solvers.api import kaczmarz, rsvd
+
+        return kaczmarz if name == "kaczmarz" else rsvd
     raise AttributeError(f"module 'mpirecon' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,44 +1,54 @@
-pilot_step = of_case(numerics.pilot)
-
-
 rule pilot:
-    """Make the pilot image that the automatic alpha and rank go by."""
+    """Make the pilot images that the automatic alpha and rank go by."""
     input:
-        unpack(pilot_step.files),
+        systems=system_files,
+        statistics=statistics_files,
+        empty_statistics=empty_statistics_files,
+        factors=factors_files,
+        models=model_files,
+        calibration=read_calibration_files,
+        scans=read_scan_files,
+        empties=read_empty_files,
+        checksums=read_checksum_files,
     output:
-        out="results/{study}/_systems/pilots/{measurement}/{weighting}.h5",
+        guide="results/{study}/_systems/pilots/{measurement}/{weighting}.h5",
     log:
         "results/{study}/_logs/pilot/{measurement}/{weighting}.log",
     conda:
         "../../environment.yml"
-    threads: pilot_step.threads
+    threads: PILOTING.threads
     resources:
-        mem_mb=pilot_step.mem_mb,
-        runtime=pilot_step.runtime,
+        mem_mb=PILOTING.mem_mb,
+        runtime=PILOTING.runtime,
     params:
-        call=pilot_step.call,
+        for_whole_matrix=lambda w: case(w).uses("matrix", "gram"),
+        calibration=calibration_settings,
+        scan=scan_settings,
+        code=digest("pilot.py"),
     script:
-        "../scripts/job.py"
-
-
-choose_step = of_case(analysis.choose)
+        "../scripts/pilot.py"
 
 
 rule choose:
     """Apply each rule to each reconstruction."""
     input:
-        unpack(choose_step.files),
+        reconstructions=reconstruction_files,
+        pilots=rule_pilot_files,
+        spectra=gcv_spectrum_files,
     output:
         **table("{measurement}/tables", "choices", "2 Tables"),
     log:
         "results/{study}/_logs/choose/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: choose_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=choose_step.mem_mb,
-        runtime=choose_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=choose_step.call,
+        rules=setting("rules"),
+        bound=setting("dp_bound"),
+        published=lambda w: PUBLISHED["alpha"] if entry(w).get("phantom") == "shape" else {},
+        code=digest("choose.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/choose.py"

@@ -11,36 +11,113 @@ if (checkout_library / "mpirecon").is_dir():
         PYTHONPATH=os.pathsep.join(filter(None, [str(checkout_library), os.getenv("PYTHONPATH")]))
     )
 
+from mpirecon.bundle import bundled_yaml
+from mpirecon.io.formats import is_bare
+from mpirecon.jobs import resources as needs
+from mpirecon.jobs.code import digest
+from mpirecon.jobs.freshness import ignore_script_times, marker
+from mpirecon.jobs.launch import Launch
+from mpirecon.jobs.resources import Cost
 from mpirecon.phantoms import PHANTOMS
-from mpirecon.study import analysis, figures, numerics, targets
-from mpirecon.study.files import DOWNLOADS
-from mpirecon.study.launch import Launch
-from mpirecon.study.step import Step
+from mpirecon.solver import Solver
+from mpirecon.study import targets
+from mpirecon.study.case import value_at
+from mpirecon.study.config import alphas, figure_alpha_indices, middle_index
+from mpirecon.study.figures import figures_of
+from mpirecon.study.files import DOWNLOADS, fingerprinted
+from mpirecon.study.task import Task
 
+is_module = not workflow.modifier.is_main_snakefile()
 launch = Launch(
     config,
     configfiles=workflow.overwrite_configfiles or [],
-    is_module=not workflow.modifier.is_main_snakefile(),
+    is_module=is_module,
     is_main_process=workflow.is_main_process,
     locate=workflow.modifier.path_modifier.replace_prefix,
 )
+ignore_script_times()
 plan = launch.plan
 config = plan.config
 downloads = {
     path.removeprefix(f"{DOWNLOADS}/"): file for path, file in plan.missing_downloads.items()
 }
+PUBLISHED = bundled_yaml("resources/published.yaml")
+
+
+# What the wildcards `w` stand for.
+
+
+def case(w):
+    """The study, or one variant of a sweep."""
+    return plan.by_study[w.study]
+
+
+def entry(w):
+    return case(w).measurement(w.measurement)
+
+
+def source(w):
+    return case(w).files[w.source]
+
+
+def place(w):
+    return case(w).places[int(w.place or 1) - 1]
+
+
+def set_up(w):
+    return case(w).set_up(w.system, w.weighting)
+
+
+def task(w):
+    return Task.of(case(w), w.measurement, w.get("weighting"), w.get("solver"))
+
+
+def figure_of(w):
+    return figures_of(case(w), w.measurement)[w.figure]
+
+
+# Settings. A job reruns when one of its own changes.
+
+
+def setting(key, without=()):
+    def value(w):
+        found = value_at(case(w).config, key)
+        return {k: v for k, v in found.items() if k not in without} if without else found
+
+    return value
+
+
+def settings(*keys):
+    return lambda w: case(w).settings(*keys)
+
+
+def calibration_settings(w):
+    bare = case(w).settings("calibration_variable", "grid", "field_of_view_mm")
+    return {"tracers": case(w).tracers} | bare
+
+
+def scan_settings(w):
+    defaults = {"variable": None, "positions_mm": [], "crop": None}
+    return {key: entry(w).get(key, default) for key, default in defaults.items()}
+
+
+def task_settings(w):
+    return {"solver": task(w).solver.stem, "weighting": task(w).weighting}
+
+
+def method_options(w):
+    return case(w).settings(*task(w).solver.kind.settings) | {"custom": task(w).custom}
+
+
+def method_digest(script):
+    return lambda w: digest(script, task(w).solver, task(w).custom)
+
+
+# Outputs.
 
 
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
-
-
-def of_case(describe):
-    return Step(lambda study, **others: describe(plan.by_study[study], **others))
-
-
-def of_plan(describe):
-    return Step(lambda study, **others: describe(plan, **others))
 
 
 def table(folder, name, category):
@@ -59,19 +136,43 @@ def table(folder, name, category):
 
 
 def figure_labels(wildcards):
-    names = list(figures.Figures(plan.base, wildcards.measurement).jobs())
+    names = list(figures_of(plan.base, wildcards.measurement))
     return {
         "measurement": wildcards.measurement,
         "figure": f"{names.index(wildcards.figure) + 1:02d} {wildcards.figure}",
     }
 
 
+# Threads, memory and run time.
+
+
+def solving(images, repeats=1):
+    return Cost(
+        lambda w, input: needs.solving(
+            input, task(w).solver or Solver("rsvd1"), case(w).config["sweeps"], images, repeats
+        )
+    )
+
+
+READING = Cost(lambda w, input: needs.reading(input))
+SIMULATING = Cost(lambda w, input: needs.simulating(config["simulation"]))
+BUILDING = Cost(lambda w, input: needs.building(input))
+MODELLING = Cost(lambda w, input: needs.modelling(input))
+SQUARING = Cost(lambda w, input: needs.squaring(input))
+FACTORING = Cost(lambda w, input: needs.factoring(input, int(w.rank), case(w).config["rsvd"]["q"]))
+SOLVING = solving(config["alpha"]["count"])
+FILMING = PILOTING = solving(1000)
+TIMING = solving(1, config["timing"]["repeats"])
+PRESENTING = Cost(lambda w, input: needs.presenting(input))
+
+
 wildcard_constraints:
     study=one_of(plan.by_study),
     measurement=one_of(plan.base.names),
-    weighting="plain|whitened",
+    weighting="plain|whitened|row_norm",
     system=r"[\w.+-]+",
     source=r"[\w.-]+",
     solver=r"[\w.+-]+",
     rank=r"\d+",
+    place=r"\d*",
     figure=r"[\w-]+",

@@ -1,12 +1,7 @@
-download_step = Step(lambda file: numerics.download(plan.base, downloads[file]))
-
-
 rule download:
     """Fetch a missing file. Files in place match no rule, so none is ever deleted."""
-    input:
-        unpack(download_step.files),
     output:
-        out="resources/downloads/{file}",
+        file="resources/downloads/{file}",
     log:
         "resources/downloads/{file}.log",
     wildcard_constraints:
@@ -16,106 +11,99 @@ rule download:
         "../../environment.yml"
     threads: 1
     resources:
-        mem_mb=download_step.mem_mb,
-        runtime=download_step.runtime,
+        mem_mb=READING.mem_mb,
+        runtime=READING.runtime,
     params:
-        call=download_step.call,
-        writes_in_place=True,
+        url=lambda w: downloads[w.file].location,
+        expected=lambda w: downloads[w.file].expected(config["checksums"]),
+        code=digest("download.py"),
     script:
-        "../scripts/job.py"
-
-
-simulate_calibration_step = of_case(numerics.simulate_calibration)
+        "../scripts/download.py"
 
 
 rule simulate_calibration:
     """Simulate the calibration as an MDF file."""
-    input:
-        unpack(simulate_calibration_step.files),
     output:
-        out="results/{study}/_scans/calibration.mdf",
+        scan="results/{study}/_scans/calibration.mdf",
     log:
         "results/{study}/_logs/simulate/calibration.log",
     benchmark:
         "results/{study}/_logs/simulate/calibration.tsv"
     conda:
         "../../environment.yml"
-    threads: simulate_calibration_step.threads
+    threads: SIMULATING.threads
     resources:
-        mem_mb=simulate_calibration_step.mem_mb,
-        runtime=simulate_calibration_step.runtime,
+        mem_mb=SIMULATING.mem_mb,
+        runtime=SIMULATING.runtime,
     params:
-        call=simulate_calibration_step.call,
+        simulation=setting("simulation", without=["frames", "empty_frames"]),
+        code=digest("simulate_calibration.py"),
     script:
-        "../scripts/job.py"
-
-
-simulate_phantom_step = of_case(numerics.simulate_phantom)
+        "../scripts/simulate_calibration.py"
 
 
 rule simulate_phantom:
     """Simulate a phantom's measurement as an MDF file."""
-    input:
-        unpack(simulate_phantom_step.files),
     output:
-        out="results/{study}/_scans/{phantom}.mdf",
+        scan="results/{study}/_scans/{phantom}.mdf",
     log:
         "results/{study}/_logs/simulate/{phantom}.log",
     wildcard_constraints:
         phantom=one_of(PHANTOMS),
     conda:
         "../../environment.yml"
-    threads: simulate_phantom_step.threads
+    threads: SIMULATING.threads
     resources:
-        mem_mb=simulate_phantom_step.mem_mb,
-        runtime=simulate_phantom_step.runtime,
+        mem_mb=SIMULATING.mem_mb,
+        runtime=SIMULATING.runtime,
     params:
-        call=simulate_phantom_step.call,
+        simulation=setting("simulation"),
+        code=digest("simulate_phantom.py"),
     script:
-        "../scripts/job.py"
-
-
-checksum_step = of_case(numerics.checksum)
+        "../scripts/simulate_phantom.py"
 
 
 rule checksum:
-    """Hash an input, and compare it with what is expected."""
+    """Hash an input, and compare it with what is expected. All that reads it depends on this."""
     input:
-        unpack(checksum_step.files),
+        file=source_file,
+        changed=lambda w: marker(case(w), source(w)),
     output:
-        out="results/{study}/_inputs/{source}/checksum.json",
+        receipt="results/{study}/_inputs/{source}/checksum.json",
     log:
         "results/{study}/_logs/checksum/{source}.log",
     conda:
         "../../environment.yml"
     threads: 1
     resources:
-        mem_mb=checksum_step.mem_mb,
-        runtime=checksum_step.runtime,
+        mem_mb=READING.mem_mb,
+        runtime=READING.runtime,
     params:
-        call=checksum_step.call,
+        location=lambda w: source(w).location,
+        expected=lambda w: source(w).expected(config["checksums"]),
+        code=digest("checksum.py"),
     script:
-        "../scripts/job.py"
-
-
-fingerprint_step = of_case(numerics.fingerprint)
+        "../scripts/checksum.py"
 
 
 rule fingerprint:
     """Check the reader against known figures of Open MPI's calibration."""
     input:
-        unpack(fingerprint_step.files),
+        calibration=lambda w: data(plan.base.calibrations[:1]),
+        checksums=lambda w: checksums(w, plan.base.calibrations[:1]),
     output:
-        out="results/{study}/_inputs/fingerprint.json",
+        record="results/{study}/_inputs/fingerprint.json",
     log:
         "results/{study}/_logs/fingerprint.log",
     conda:
         "../../environment.yml"
     threads: 1
     resources:
-        mem_mb=fingerprint_step.mem_mb,
-        runtime=fingerprint_step.runtime,
+        mem_mb=READING.mem_mb,
+        runtime=READING.runtime,
     params:
-        call=fingerprint_step.call,
+        known=fingerprinted(),
+        by_url=plan.base.calibrations[0].known == fingerprinted(),
+        code=digest("fingerprint.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/fingerprint.py"

@@ -1,113 +1,109 @@
-energy_table_step = of_case(analysis.energy_table)
-
-
 rule energy_table:
     """Tabulate the energy of the leading singular values."""
     input:
-        unpack(energy_table_step.files),
+        spectra=lambda w: case(w).spectra(w.measurement),
     output:
         **table("{measurement}/tables", "energy", "2 Tables"),
     log:
         "results/{study}/_logs/energy_table/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: energy_table_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=energy_table_step.mem_mb,
-        runtime=energy_table_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=energy_table_step.call,
+        ranks=setting("ranks"),
+        published=PUBLISHED["energy_percent"],
+        code=digest("energy_table.py"),
     script:
-        "../scripts/job.py"
-
-
-score_step = of_case(analysis.score)
+        "../scripts/energy_table.py"
 
 
 rule score:
     """Score every image."""
     input:
-        unpack(score_step.files),
+        reconstructions=reconstruction_files,
+        scans=scan_files,
     output:
-        out="results/{study}/{measurement}/tables/scores.csv",
+        scores="results/{study}/{measurement}/tables/scores.csv",
     log:
         "results/{study}/_logs/score/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: score_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=score_step.mem_mb,
-        runtime=score_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=score_step.call,
+        phantom=lambda w: entry(w).get("phantom"),
+        code=digest("score.py"),
     script:
-        "../scripts/job.py"
-
-
-claims_table_step = of_plan(analysis.claims_table)
+        "../scripts/score.py"
 
 
 rule claims_table:
-    """Test the paper's claims."""
+    """Test the paper's claims, in every variant."""
     input:
-        unpack(claims_table_step.files),
+        choices=lambda w: [each.table(w.measurement, "choices") for each in plan.cases],
+        scores=lambda w: [each.table(w.measurement, "scores") for each in plan.cases],
+        spectra=lambda w: [path for each in plan.cases for path in each.spectra(w.measurement)],
+        timing=lambda w: [plan.base.table(w.measurement, "timing")] * bool(plan.base.timed_solvers),
     output:
         **table("{measurement}/tables", "claims", "3 Claims"),
     log:
         "results/{study}/_logs/claims_table/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: claims_table_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=claims_table_step.mem_mb,
-        runtime=claims_table_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=claims_table_step.call,
+        fixed=figure_alpha_indices(config),
+        code=digest("claims_table.py"),
     script:
-        "../scripts/job.py"
-
-
-summary_step = of_plan(analysis.summary)
+        "../scripts/claims_table.py"
 
 
 rule summary:
     """Gather the choices and scores of all variants."""
     input:
-        unpack(summary_step.files),
+        choices=lambda w: [each.table(name, "choices") for each, name in plan.runs],
+        scores=lambda w: [each.table(name, "scores") for each, name in plan.runs],
     output:
-        out="results/{study}/_tables/summary.csv",
+        summary="results/{study}/_tables/summary.csv",
     log:
         "results/{study}/_logs/summary.log",
     conda:
         "../../environment.yml"
-    threads: summary_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=summary_step.mem_mb,
-        runtime=summary_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=summary_step.call,
+        labels=lambda w: [each.labels(name) for each, name in plan.runs],
+        files=lambda w: [each.files_by_solver(name) for each, name in plan.runs],
+        code=digest("summary.py"),
     script:
-        "../scripts/job.py"
-
-
-rules_table_step = of_plan(analysis.rules_table)
+        "../scripts/summary.py"
 
 
 rule rules_table:
     """Compare the choice rules."""
     input:
-        unpack(rules_table_step.files),
+        summary="results/{study}/_tables/summary.csv",
     output:
         **table("_tables", "rules", "2 Tables"),
     log:
         "results/{study}/_logs/rules_table.log",
     conda:
         "../../environment.yml"
-    threads: rules_table_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=rules_table_step.mem_mb,
-        runtime=rules_table_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=rules_table_step.call,
+        code=digest("rules_table.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/rules_table.py"

@@ -1,33 +1,30 @@
-export_step = of_case(analysis.export)
-
-
 rule export:
     """Export each chosen image as MDF and NIfTI."""
     input:
-        unpack(export_step.files),
+        reconstructions=reconstruction_files,
+        choices="results/{study}/{measurement}/tables/choices.csv",
+        scans=scan_files,
     output:
         folder=directory("results/{study}/{measurement}/exports"),
     log:
         "results/{study}/_logs/export/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: export_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=export_step.mem_mb,
-        runtime=export_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=export_step.call,
+        code=digest("export.py"),
     script:
-        "../scripts/job.py"
-
-
-export_series_step = of_case(analysis.export_series)
+        "../scripts/export.py"
 
 
 rule export_series:
     """Export the time series as MDF and NIfTI."""
     input:
-        unpack(export_series_step.files),
+        series=["results/{study}/{measurement}/series/series.h5"],
+        scans=scan_files,
     output:
         mdf="results/{study}/{measurement}/series/series.mdf",
         nifti="results/{study}/{measurement}/series/series.nii.gz",
@@ -35,11 +32,11 @@ rule export_series:
         "results/{study}/_logs/export_series/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: export_series_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=export_series_step.mem_mb,
-        runtime=export_series_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=export_series_step.call,
+        code=digest("export_series.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/export_series.py"

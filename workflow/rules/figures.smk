@@ -1,10 +1,16 @@
-figure_step = of_case(figures.figure)
-
-
 rule figure:
-    """Draw one figure."""
+    """Draw one figure. study/figures.py says which of these inputs each takes."""
     input:
-        unpack(figure_step.files),
+        reconstructions=lambda w: figure_of(w).reconstructions,
+        reference=lambda w: figure_of(w).reference,
+        choices=lambda w: figure_of(w).choices,
+        scores=lambda w: figure_of(w).scores,
+        timing=lambda w: figure_of(w).timing,
+        spectra=lambda w: figure_of(w).spectra,
+        statistics=lambda w: figure_of(w).statistics,
+        systems=lambda w: figure_of(w).systems,
+        series=lambda w: figure_of(w).series,
+        scans=lambda w: scan_files(w) if figure_of(w).reference else [],
     output:
         png=report(
             "results/{study}/{measurement}/figures/{figure}.png",
@@ -17,23 +23,22 @@ rule figure:
         "results/{study}/_logs/figure/{measurement}/{figure}.log",
     conda:
         "../../environment.yml"
-    threads: figure_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=figure_step.mem_mb,
-        runtime=figure_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=figure_step.call,
+        figure=lambda w: (figure_of(w).title, figure_of(w).subject),
+        code=digest("figure.py"),
     script:
-        "../scripts/job.py"
-
-
-viewer_step = of_case(figures.viewer)
+        "../scripts/figure.py"
 
 
 rule viewer:
     """Write the offline viewer."""
     input:
-        unpack(viewer_step.files),
+        reconstructions=reconstruction_files,
+        choices="results/{study}/{measurement}/tables/choices.csv",
     output:
         page=report(
             "results/{study}/{measurement}/viewer.html",
@@ -45,11 +50,12 @@ rule viewer:
         "results/{study}/_logs/viewer/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: viewer_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=viewer_step.mem_mb,
-        runtime=viewer_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=viewer_step.call,
+        index=middle_index(config),
+        code=digest("viewer.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/viewer.py"

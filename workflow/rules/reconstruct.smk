@@ -1,48 +1,76 @@
-reconstruct_step = of_case(numerics.reconstruct)
-
-
 rule reconstruct:
-    """Solve one method over the whole grid of alphas."""
+    """Solve one method over the whole grid of alphas. Each is given only what it works on."""
     input:
-        unpack(reconstruct_step.files),
+        systems=system_files,
+        statistics=statistics_files,
+        empty_statistics=empty_statistics_files,
+        factors=factors_files,
+        snr=snr_files,
+        gram=gram_files,
+        pilot=rank_pilot_file,
+        models=model_files,
+        calibration=read_calibration_files,
+        scans=read_scan_files,
+        empties=read_empty_files,
+        checksums=read_checksum_files,
     output:
-        out="results/{study}/{measurement}/reconstructions/{weighting}/{solver}.h5",
+        result="results/{study}/{measurement}/reconstructions/{weighting}/{solver}.h5",
     log:
         "results/{study}/_logs/reconstruct/{measurement}/{weighting}-{solver}.log",
     benchmark:
         "results/{study}/_logs/reconstruct/{measurement}/{weighting}-{solver}.tsv"
     conda:
         "../../environment.yml"
-    threads: reconstruct_step.threads
+    threads: SOLVING.threads
     resources:
-        mem_mb=reconstruct_step.mem_mb,
-        runtime=reconstruct_step.runtime,
+        mem_mb=SOLVING.mem_mb,
+        runtime=SOLVING.runtime,
     params:
-        call=reconstruct_step.call,
+        alphas=lambda w: alphas(case(w).config),
+        task=task_settings,
+        options=method_options,
+        calibration=calibration_settings,
+        scan=scan_settings,
+        variant=lambda w: case(w).changes,
+        code=method_digest("reconstruct.py"),
     script:
-        "../scripts/job.py"
-
-
-series_step = of_case(numerics.series)
+        "../scripts/reconstruct.py"
 
 
 rule series:
     """Reconstruct frame by frame."""
     input:
-        unpack(series_step.files),
+        systems=system_files,
+        statistics=statistics_files,
+        empty_statistics=empty_statistics_files,
+        factors=factors_files,
+        snr=snr_files,
+        gram=gram_files,
+        pilot=rank_pilot_file,
+        models=model_files,
+        calibration=read_calibration_files,
+        scans=read_scan_files,
+        empties=read_empty_files,
+        checksums=read_checksum_files,
+        choices=series_choices_file,
     output:
-        out="results/{study}/{measurement}/series/series.h5",
+        series="results/{study}/{measurement}/series/series.h5",
     log:
         "results/{study}/_logs/series/{measurement}.log",
     benchmark:
         "results/{study}/_logs/series/{measurement}.tsv"
     conda:
         "../../environment.yml"
-    threads: series_step.threads
+    threads: FILMING.threads
     resources:
-        mem_mb=series_step.mem_mb,
-        runtime=series_step.runtime,
+        mem_mb=FILMING.mem_mb,
+        runtime=FILMING.runtime,
     params:
-        call=series_step.call,
+        series=lambda w: entry(w)["series"],
+        task=task_settings,
+        options=method_options,
+        calibration=calibration_settings,
+        scan=scan_settings,
+        code=method_digest("series.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/series.py"

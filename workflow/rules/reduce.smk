@@ -1,48 +1,48 @@
-snr_step = of_case(numerics.snr)
-
-
 rule snr:
-    """Rank the calibration's components by SNR."""
+    """Rank one calibration's components by SNR."""
     input:
-        unpack(snr_step.files),
+        calibration=lambda w: data(place(w)),
+        checksums=lambda w: checksums(w, place(w)),
     output:
-        out="results/{study}/_systems/snr.h5",
+        snr="results/{study}/_systems/snr{place}.h5",
     log:
-        "results/{study}/_logs/snr.log",
+        "results/{study}/_logs/snr{place}.log",
     benchmark:
-        "results/{study}/_logs/snr.tsv"
+        "results/{study}/_logs/snr{place}.tsv"
     conda:
         "../../environment.yml"
     threads: 1
     resources:
-        mem_mb=snr_step.mem_mb,
-        runtime=snr_step.runtime,
+        mem_mb=READING.mem_mb,
+        runtime=READING.runtime,
     params:
-        call=snr_step.call,
+        calibration=calibration_settings,
+        rows=settings("band_hz", "channels"),
+        source=setting("snr.source"),
+        code=digest("snr.py"),
     script:
-        "../scripts/job.py"
-
-
-factors_step = of_case(numerics.factors)
+        "../scripts/snr.py"
 
 
 rule factors:
-    """Factorise the matrix by rSVD."""
+    """Factorise one matrix by rSVD, at one rank."""
     input:
-        unpack(factors_step.files),
+        system=lambda w: case(w).matrix(set_up(w)),
     output:
-        out="results/{study}/_systems/{system}/{weighting}/factors-k{rank}.h5",
+        factors="results/{study}/_systems/{system}/{weighting}/factors-k{rank}.h5",
     log:
         "results/{study}/_logs/factors/{system}-{weighting}-k{rank}.log",
     benchmark:
         "results/{study}/_logs/factors/{system}-{weighting}-k{rank}.tsv"
     conda:
         "../../environment.yml"
-    threads: factors_step.threads
+    threads: FACTORING.threads
     resources:
-        mem_mb=factors_step.mem_mb,
-        runtime=factors_step.runtime,
+        mem_mb=FACTORING.mem_mb,
+        runtime=FACTORING.runtime,
     params:
-        call=factors_step.call,
+        rsvd=setting("rsvd", without=["max_rank"]),
+        seed=setting("seed"),
+        code=digest("factors.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/factors.py"

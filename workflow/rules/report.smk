@@ -1,10 +1,9 @@
-provenance_step = of_plan(analysis.provenance)
-
-
 rule provenance:
     """Record the resolved config, the hashes, the seeds and the versions."""
     input:
-        unpack(provenance_step.files),
+        checksums=lambda w: list({c.checksum(f): 1 for c in plan.cases for f in c.files.values()}),
+        statistics=lambda w: [plan.base.statistics(plan.base.scans(n)[0]) for n in plan.base.names],
+        fingerprint=fingerprint_file,
     output:
         record="results/{study}/provenance.json",
         resolved="results/{study}/config.yaml",
@@ -18,14 +17,15 @@ rule provenance:
         "results/{study}/_logs/provenance.log",
     conda:
         "../../environment.yml"
-    threads: provenance_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=provenance_step.mem_mb,
-        runtime=provenance_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=provenance_step.call,
+        config=lambda w: config,
+        code=digest("provenance.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/provenance.py"
 
 
 rule report_contents:
@@ -33,25 +33,23 @@ rule report_contents:
         targets.report_contents(plan),
 
 
-report_step = of_plan(targets.report)
-
-
 rule report:
     """Write Snakemake's own report of the study."""
     input:
-        unpack(report_step.files),
+        resolved=lambda w: targets.resolved_config(plan),
+        contents=lambda w: targets.report_contents(plan),
     output:
-        out="results/{study}/report.html",
+        report="results/{study}/report.html",
     log:
         "results/{study}/_logs/report.log",
     localrule: True
     conda:
         "../../environment.yml"
-    threads: report_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=report_step.mem_mb,
-        runtime=report_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=report_step.call,
+        code=digest("report.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/report.py"

@@ -1,97 +1,122 @@
-statistics_step = of_case(numerics.statistics)
-
-
 rule statistics:
     """Average a file's frames, and measure its noise."""
     input:
-        unpack(statistics_step.files),
+        scan=source_file,
+        calibration=calibration_files,
+        checksums=lambda w: checksums(w, [source(w), *case(w).calibrations]),
     output:
-        out="results/{study}/_inputs/{source}/statistics.h5",
+        statistics="results/{study}/_inputs/{source}/statistics.h5",
     log:
         "results/{study}/_logs/statistics/{source}.log",
     conda:
         "../../environment.yml"
     threads: 1
     resources:
-        mem_mb=statistics_step.mem_mb,
-        runtime=statistics_step.runtime,
+        mem_mb=READING.mem_mb,
+        runtime=READING.runtime,
     params:
-        call=statistics_step.call,
-        preflight=True,
+        calibration=calibration_settings,
+        scan=lambda w: {"variable": source(w).variable, "unmarked": source(w).unmarked},
+        code=digest("statistics.py"),
     script:
-        "../scripts/job.py"
-
-
-matrix_step = of_case(numerics.matrix)
+        "../scripts/statistics.py"
 
 
 rule matrix:
-    """Build the weighted, scaled system matrix."""
+    """Build one calibration's weighted, scaled matrix."""
     input:
-        unpack(matrix_step.files),
+        calibration=set_up_calibration,
+        noise=set_up_noise,
+        partners=set_up_partners,
+        checksums=set_up_checksums,
     output:
-        out="results/{study}/_systems/{system}/{weighting}/matrix.h5",
+        system="results/{study}/_systems/{system}/{weighting}/matrix.h5",
     log:
         "results/{study}/_logs/matrix/{system}-{weighting}.log",
     benchmark:
         "results/{study}/_logs/matrix/{system}-{weighting}.tsv"
     conda:
         "../../environment.yml"
-    threads: matrix_step.threads
+    threads: BUILDING.threads
     resources:
-        mem_mb=matrix_step.mem_mb,
-        runtime=matrix_step.runtime,
+        mem_mb=BUILDING.mem_mb,
+        runtime=BUILDING.runtime,
     params:
-        call=matrix_step.call,
+        calibration=calibration_settings,
+        system=settings("background", "band_hz", "channels"),
+        code=digest("matrix.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/matrix.py"
 
 
-gram_step = of_case(numerics.gram)
+rule model:
+    """Denoise and reduce one calibration for the method tv."""
+    input:
+        calibration=set_up_calibration,
+        noise=set_up_noise,
+        partners=set_up_partners,
+        checksums=set_up_checksums,
+    output:
+        model="results/{study}/_systems/{system}/{weighting}/model.h5",
+    log:
+        "results/{study}/_logs/model/{system}-{weighting}.log",
+    benchmark:
+        "results/{study}/_logs/model/{system}-{weighting}.tsv"
+    conda:
+        "../../environment.yml"
+    threads: MODELLING.threads
+    resources:
+        mem_mb=MODELLING.mem_mb,
+        runtime=MODELLING.runtime,
+    params:
+        calibration=calibration_settings,
+        system=settings("background", "band_hz", "channels"),
+        named_empty=lambda w: set_up(w).named_empty,
+        code=digest("model.py"),
+    script:
+        "../scripts/model.py"
 
 
 rule gram:
     """Form the Gram matrix."""
     input:
-        unpack(gram_step.files),
+        system="results/{study}/_systems/{system}/{weighting}/matrix.h5",
     output:
-        out="results/{study}/_systems/{system}/{weighting}/gram.h5",
+        gram="results/{study}/_systems/{system}/{weighting}/gram.h5",
     log:
         "results/{study}/_logs/gram/{system}-{weighting}.log",
     benchmark:
         "results/{study}/_logs/gram/{system}-{weighting}.tsv"
     conda:
         "../../environment.yml"
-    threads: gram_step.threads
+    threads: SQUARING.threads
     resources:
-        mem_mb=gram_step.mem_mb,
-        runtime=gram_step.runtime,
+        mem_mb=SQUARING.mem_mb,
+        runtime=SQUARING.runtime,
     params:
-        call=gram_step.call,
+        code=digest("gram.py"),
     script:
-        "../scripts/job.py"
-
-
-singular_values_step = of_case(numerics.singular_values)
+        "../scripts/gram.py"
 
 
 rule singular_values:
     """Compute the matrix's singular values."""
     input:
-        unpack(singular_values_step.files),
+        system="results/{study}/_systems/{system}/{weighting}/matrix.h5",
+        gram="results/{study}/_systems/{system}/{weighting}/gram.h5",
     output:
-        out="results/{study}/_systems/{system}/{weighting}/singular_values.h5",
+        spectrum="results/{study}/_systems/{system}/{weighting}/singular_values.h5",
     log:
         "results/{study}/_logs/singular_values/{system}-{weighting}.log",
     benchmark:
         "results/{study}/_logs/singular_values/{system}-{weighting}.tsv"
     conda:
         "../../environment.yml"
-    threads: singular_values_step.threads
+    threads: SQUARING.threads
     resources:
-        mem_mb=singular_values_step.mem_mb,
-        runtime=singular_values_step.runtime,
+        mem_mb=SQUARING.mem_mb,
+        runtime=SQUARING.runtime,
     params:
-        call=singular_values_step.call,
+        code=digest("singular_values.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/singular_values.py"

@@ -1,44 +1,57 @@
-timing_step = of_case(numerics.time)
-
-
 rule timing:
     """Time single reconstructions, with the machine to itself."""
     input:
-        unpack(timing_step.files),
+        systems=system_files,
+        statistics=statistics_files,
+        empty_statistics=empty_statistics_files,
+        factors=factors_files,
+        snr=snr_files,
+        gram=gram_files,
+        pilot=rank_pilot_file,
+        models=model_files,
+        calibration=read_calibration_files,
+        scans=read_scan_files,
+        empties=read_empty_files,
+        checksums=read_checksum_files,
     output:
-        out="results/{study}/{measurement}/timing/{solver}.json",
+        record="results/{study}/{measurement}/timing/{solver}.json",
     log:
         "results/{study}/_logs/timing/{measurement}/{solver}.log",
     conda:
         "../../environment.yml"
     threads: workflow.resource_settings.cores or 1
     resources:
-        mem_mb=timing_step.mem_mb,
-        runtime=timing_step.runtime,
+        mem_mb=TIMING.mem_mb,
+        runtime=TIMING.runtime,
     params:
-        call=timing_step.call,
+        alpha=lambda w: alphas(case(w).config)[middle_index(case(w).config)],
+        timing=setting("timing"),
+        task=task_settings,
+        options=method_options,
+        calibration=calibration_settings,
+        scan=scan_settings,
+        code=method_digest("timing.py"),
     script:
-        "../scripts/job.py"
-
-
-timing_table_step = of_case(analysis.timing_table)
+        "../scripts/timing.py"
 
 
 rule timing_table:
     """Tabulate the times beside the published ones."""
     input:
-        unpack(timing_table_step.files),
+        timings=lambda w: case(w).timings(w.measurement),
     output:
         **table("{measurement}/tables", "timing", "2 Tables"),
     log:
         "results/{study}/_logs/timing_table/{measurement}.log",
     conda:
         "../../environment.yml"
-    threads: timing_table_step.threads
+    threads: PRESENTING.threads
     resources:
-        mem_mb=timing_table_step.mem_mb,
-        runtime=timing_table_step.runtime,
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
     params:
-        call=timing_table_step.call,
+        published=PUBLISHED["seconds"],
+        hardware=PUBLISHED["hardware"],
+        code=digest("timing_table.py"),
     script:
-        "../scripts/job.py"
+        "../scripts/timing_table.py"

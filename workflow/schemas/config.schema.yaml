@@ -7,10 +7,15 @@ properties:
     type: string
     description: Results go to `results/<name>/`. Unless set, `openmpi` for the default data and `study` for any other.
   calibration:
-    type: string
+    type: [string, array, object]
     minLength: 1
+    minItems: 1
+    uniqueItems: true
+    minProperties: 1
+    items: &path {type: string, minLength: 1}
+    additionalProperties: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: *path}
     default: https://media.tuhh.de/ibi/openMPIData/data/calibrations/3.mdf
-    description: The system matrix, as a path or an http(s) URL. MDF, or a bare matrix as `.mat`, `.npy` or `.npz`.
+    description: The system matrix, as a path or an http(s) URL. MDF, or a bare matrix as `.mat`, `.npy` or `.npz`. Of a list, each patch takes the nearest. A mapping from tracers' names to either gives an image for each tracer.
   calibration_variable:
     type: string
     description: The matrix's name in a `.mat` or `.npz` file that holds several arrays.
@@ -43,16 +48,32 @@ properties:
           type: string
           description: Results go to `results/<name>/<this name>/`.
         file:
-          type: string
+          type: [string, array]
           minLength: 1
-          description: A path or URL. Leave it out to simulate the `phantom`.
+          minItems: 1
+          uniqueItems: true
+          items: *path
+          description: A path or URL, or a list of the scan's patches. Leave it out to simulate the `phantom`.
         variable:
           type: string
           description: The data's name in a `.mat` or `.npz` file that holds several arrays.
         empty:
-          type: string
+          type: [string, array]
           minLength: 1
-          description: A file whose empty frames replace the measurement's own. Measurements that name the same one share their matrices and factors.
+          minItems: 1
+          items: *path
+          description: A file whose empty frames replace the measurement's own, or one for each patch. Measurements that name the same one share their matrices and factors.
+        positions_mm:
+          type: array
+          minItems: 1
+          items: {type: array, items: {type: number}, minItems: 3, maxItems: 3}
+          description: Where the field-free point rests for each patch, as x, y, z. It replaces the offset fields. One file that marks no patches is cut into that many runs of periods.
+        crop:
+          type: array
+          items: {type: integer, minimum: 1}
+          minItems: 3
+          maxItems: 3
+          description: Keep only this many middle voxels along x, y and z, once the whole grid is solved.
         phantom:
           type: string
           enum: [shape, resolution, concentration, spots, helix, ellipsoid, bolus]
@@ -80,7 +101,7 @@ properties:
               description: A number, or the rule that chooses it on the mean of all frames.
             method:
               type: string
-              description: Any of `methods` but `exact`. Unless set, `rsvd1` or else the first.
+              description: Any of `methods` but `exact` and `l1`. Unless set, `rsvd1` or else the first.
             rank:
               type: [integer, string]
               minimum: 1
@@ -88,7 +109,7 @@ properties:
               description: Unless set, the first of `ranks`.
             weighting:
               type: string
-              enum: [plain, whitened]
+              enum: [plain, whitened, row_norm]
               description: Unless set, `whitened` if `weightings` has it.
   checksums:
     type: object
@@ -117,21 +138,26 @@ properties:
     type: string
     enum: [measurement, calibration, interpolated, none]
     default: measurement
-    description: What is taken from the matrix. The mean of the measurement's empty frames, the mean of the calibration's own, those interpolated in time, or nothing.
+    description: What is taken from the matrix. The mean of the measurement's empty frames, the mean of the calibration's own, those interpolated in time, or nothing. `tv` takes the interpolated ones wherever there are any, unless this is `none`.
   weightings:
     type: array
-    items: {type: string, enum: [plain, whitened]}
+    items: {type: string, enum: [plain, whitened, row_norm]}
     minItems: 1
     uniqueItems: true
     default: [plain, whitened]
-    description: For a bare matrix the default is `[plain]`.
+    description: Rows as they are, over their noise, or over their norm. For a bare matrix the default is `[plain]`.
   methods:
     type: array
     items: {type: string}
     minItems: 1
     uniqueItems: true
     default: [std, snr, rsvd1, rsvd2]
-    description: Any of `std`, `snr`, `rsvd1`, `rsvd2` and `exact`. For a bare matrix the default has no `snr`.
+    description: Any of `std`, `snr`, `rsvd1`, `rsvd2`, `exact`, `l1`, `tv` and the `custom_methods`. For a bare matrix the default has no `snr`.
+  custom_methods:
+    type: object
+    additionalProperties: {type: string, pattern: '^.+:[^\W\d]\w*$'}
+    default: {}
+    description: "Your own methods, such as `{ridge: mine.py:solve}`. `solve(A, y, alphas)` returns one image for each α."
   ranks:
     type: array
     items: {type: [integer, string], minimum: 1, pattern: ^auto$}

@@ -6,22 +6,16 @@ to it, under a total-variation penalty that follows the misfit. Its errors are m
 those of the methods that it judges.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mpirecon.arrays import Array
+from mpirecon.choice.guide import Pilot
 from mpirecon.solvers.operands import Factors
 
 _ITERATIONS = 600
 _PENALTY = 0.1  # In units of the misfit per row times the mean column norm.
 _ROUGH = 0.6  # Squared differences of neighbours, where white noise has 1.
 _CEILING = 0.3  # Of the largest singular value.
-
-
-class Pilot(NamedTuple):
-    image: Array
-    misfit: float  # ‖Ax − y‖: the noise together with the model's error.
 
 
 def _splits(factors: Factors, shape: tuple[int, ...]) -> list[int]:

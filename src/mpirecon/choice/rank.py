@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpirecon.arrays import Array
-from mpirecon.choice.pilot import Pilot
+from mpirecon.choice.guide import Pilot
 
 
 def automatic_rank(singular_values: Array, guide: Pilot) -> int:

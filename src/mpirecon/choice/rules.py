@@ -29,6 +29,7 @@ class Path:
     freedom: Array | None = None  # The trace of the influence matrix, for each α.
     pilot: Array | None = None
     bound: dict[str, float] = field(default_factory=dict)  # τ and ε; δ and σ where known.
+    automatic: int | None = None  # The method's own choice, if it makes one.
 
     @cached_property
     def norms(self) -> Array:
@@ -39,13 +40,13 @@ class Path:
         return np.asarray(np.linalg.norm(np.diff(self.images, axis=0), axis=1))
 
 
-def _flag_ends(place: int, count: int) -> Choice:
+def flag_ends(place: int, count: int) -> Choice:
     return Choice(int(place), "end of grid" if place in (0, count - 1) else "")
 
 
 def dp(path: Path) -> Choice:
     smallest = path.residuals <= path.residuals.min() * (1 + _RESIDUAL_ROUNDING)
-    return _flag_ends(int(np.argmax(smallest)), len(smallest))
+    return flag_ends(int(np.argmax(smallest)), len(smallest))
 
 
 def dp_bound(path: Path) -> Choice:
@@ -54,7 +55,7 @@ def dp_bound(path: Path) -> Choice:
         return Choice(None, "none: δ is unknown without empty frames")
     sigma = bound.get("sigma", 9 / 4 * path.norms[qo(path).place])
     met = path.residuals <= bound["tau"] * bound["delta"] + sigma * bound["epsilon"]
-    return _flag_ends(int(np.argmax(met)), len(met)) if met.any() else Choice(None, "none")
+    return flag_ends(int(np.argmax(met)), len(met)) if met.any() else Choice(None, "none")
 
 
 def qo(path: Path) -> Choice:
@@ -71,7 +72,7 @@ def qo(path: Path) -> Choice:
 
 def qo_global(path: Path) -> Choice:
     steps = path.steps if len(path.steps) else np.zeros(1)
-    return _flag_ends(int(np.argmin(steps)), len(steps))
+    return flag_ends(int(np.argmin(steps)), len(steps))
 
 
 def lcurve(path: Path) -> Choice:
@@ -95,14 +96,16 @@ def gcv(path: Path) -> Choice:
     if path.freedom is None:
         return Choice(None, "none: the singular values are unknown")
     left = np.maximum(path.equations - path.freedom, 1e-300)
-    return _flag_ends(int(np.argmin(path.residuals / left)), len(left))
+    return flag_ends(int(np.argmin(path.residuals / left)), len(left))
 
 
 def auto(path: Path) -> Choice:
+    if path.automatic is not None:
+        return flag_ends(path.automatic, len(path.images))
     assert path.pilot is not None
     distances = np.linalg.norm(path.images - path.pilot, axis=1)
     near = distances <= distances.min() * (1 + STEP_FLOOR)
-    return _flag_ends(int(np.argmax(near)), len(near))
+    return flag_ends(int(np.argmax(near)), len(near))
 
 
 def degrees_of_freedom(singular_values: Array, penalties: Array) -> Array:

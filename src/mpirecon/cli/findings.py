@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mpirecon.io.marks import SIMULATED_NOTICE
+from mpirecon.methods import method_named
 from mpirecon.study.config import resolve
-from mpirecon.study.methods import METHODS
 
 Row = dict[str, str]
 _PARTS = ("reconstructions", "figures", "tables", "exports")  # Each a target, and a folder.
@@ -40,7 +40,7 @@ def _main_choices(choices: list[Row]) -> list[Row]:
 
 def _label(choice: Row) -> str:
     method = choice["method"]
-    name = METHODS[method].label if method in METHODS else method
+    name = method_named(method).label
     rank = f"{choice['rows']} (auto)" if choice["rank"] == "auto" else choice["rank"]
     return f"{name}, k = {rank}" if rank else name
 

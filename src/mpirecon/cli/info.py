@@ -7,8 +7,8 @@ import h5py
 
 from mpirecon.io.hdf5 import open_input
 from mpirecon.io.inputs import open_scan
-from mpirecon.io.reconstruction import Reconstruction
 from mpirecon.io.scan import Scan, Source
+from mpirecon.reconstruction import Reconstruction
 from mpirecon.system import compatibility
 from mpirecon.system.rows import drive_frequencies
 
@@ -18,9 +18,26 @@ def _bare(scan: Scan) -> Iterator[tuple[str, str]]:
     yield "usable", f"yes, as {role}a measurement of {scan.frames} frame(s)"
 
 
+def _patches(scan: Scan) -> Iterator[tuple[str, str]]:
+    patches = scan.patches()
+    if len(patches) > 1:
+        yield "patches", f"{len(patches)}; the field-free point of each rests at x, y, z:"
+    for number, patch in enumerate(patches, 1):
+        focus = patch.focus_mm
+        at = (
+            "unknown"
+            if focus is None
+            else f"({', '.join(f'{e + 0:g}' for e in focus.round(3))}) mm"
+        )
+        if len(patches) > 1:
+            yield f"  patch {number}", f"{at}, {patch.periods} period(s)"
+        elif focus is None or focus.any():
+            yield "focus", at
+
+
 def _mdf(scan: Scan) -> Iterator[tuple[str, str]]:
     empties, hertz = int(scan.is_empty.sum()), scan.frequencies(scan.bins) / 1e3
-    yield "origin", "SIMULATED" if scan.simulated else "measured"
+    yield "origin", "SIMULATED" if scan.simulated else "not flagged as simulated"
     yield (
         "frames",
         f"{scan.frames - empties} foreground, {empties} empty, {scan.periods} period(s) each",
@@ -31,6 +48,7 @@ def _mdf(scan: Scan) -> Iterator[tuple[str, str]]:
         "drive",
         ", ".join(f"{each / 1e3:.4g} kHz" for each in drive_frequencies(scan)) or "unknown",
     )
+    yield from _patches(scan)
     yield "background", "already taken off" if scan.background_corrected else "not taken off"
     for doubt in scan.doubts:
         yield "warning", doubt
@@ -51,11 +69,10 @@ def _mdf(scan: Scan) -> Iterator[tuple[str, str]]:
 
 
 def _result(path: Path) -> Iterator[tuple[str, str]]:
-    result = Reconstruction(path)
+    result = Reconstruction.load(path)
     yield "holds", f"{len(result.images)} images of mpirecon, in {result.unit}"
-    yield from (
-        (key, str(value)) for key, value in result.attributes.items() if key != "provenance"
-    )
+    known = vars(result.facts) | result.space.attributes
+    yield from ((key, str(value)) for key, value in known.items() if value not in (None, ""))
 
 
 def _is_result(source: Source) -> bool:

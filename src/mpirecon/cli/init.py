@@ -38,7 +38,12 @@ def commented(config: dict[str, Any]) -> str:
 
 
 def init(
-    calibration: str | None, measurements: list[str], output: Path, grid: list[int] | None
+    calibration: str | None,
+    measurements: list[str],
+    output: Path,
+    grid: list[int] | None,
+    calibration_variable: str | None,
+    variable: str | None,
 ) -> int:
     if output.exists():
         raise InputError(f"{output}: exists already. Remove it, or name another file with -o.")
@@ -47,7 +52,9 @@ def init(
         config = {"name": "openmpi"} | {key: defaults[key] for key in _ALWAYS_SET}
         advice = "It names the Open MPI files, a download of 5.3 GB. Put in your own, or keep them"
     else:
-        config = {"name": "study"} | suggest(calibration, measurements, grid)
+        config = {"name": "study"} | suggest(
+            calibration, measurements, grid, calibration_variable, variable
+        )
         advice = "Look it over" if measurements else "Put your scans under `measurements`"
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_text(commented(config), "utf-8")

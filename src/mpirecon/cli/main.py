@@ -1,21 +1,16 @@
 """The command line. Commands are imported when they run, so that `--help` is instant."""
 
 import argparse
-import importlib
+import os
 import sys
 from pathlib import Path
 
 from mpirecon import __version__
+from mpirecon.cli import flags
 from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
 
 _EXIT_CODES = "exit codes: 0 done, 1 a job failed, 2 wrong usage, 3 the input was refused"
 _INTERRUPTED = 130
-
-
-def _add_grid(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--grid", type=int, nargs=3, metavar=("NX", "NY", "NZ"), help="the voxels of a bare matrix"
-    )
 
 
 def _add_cores(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "-o", "--output", type=Path, default="config.yaml", help="(default: config.yaml)"
     )
-    _add_grid(init)
+    flags.add_bare(init)
 
     run = command("run", "run a study in this folder; other flags and targets go to Snakemake")
     run.add_argument("config", type=Path)
@@ -53,35 +48,70 @@ def _parser() -> argparse.ArgumentParser:
     info.add_argument("file", type=Path)
     info.add_argument("--variable", help="the array, in a .mat or .npz file that has several")
 
-    single = command("reconstruct", "make one image and its preview, with automatic α and k")
-    single.add_argument("calibration")
-    single.add_argument("measurement")
+    single = command("reconstruct", "make each scan's image and its preview, hands-free")
+    single.usage = "%(prog)s CALIBRATION SCAN [SCAN ...] -o OUT [settings]"
+    single.add_argument("files", nargs="+", metavar="FILE", help="the calibration, then the scans")
     single.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT",
         help="ends in .mdf, .nii or .nii.gz; any other name is a folder that gets both",
     )  # fmt: skip
-    single.add_argument("--empty", metavar="FILE", help="take the empty frames from this file")
     single.add_argument(
-        "--work-dir", type=Path, default=".mpirecon", metavar="DIR",
-        help="keeps the factors for the next call (default: .mpirecon)",
+        "--calibration", action="append", metavar="[TRACER=]FILE",
+        help="in place of the first FILE; repeat it for each patch's place and each tracer",
     )  # fmt: skip
-    _add_grid(single)
+    single.add_argument("--fine", action="store_true", help="save the finer grid of tv")
     _add_cores(single)
+    flags.add_settings(single)
     return parser
 
 
-def main(arguments: list[str] | None = None) -> int:
-    parser = _parser()
-    known, others = parser.parse_known_args(arguments)
-    options = vars(known)
-    name = options.pop("command")
-    if name in ("run", "demo"):
-        options["flags"] = others
-    elif others:
+def _limit_threads(parser: argparse.ArgumentParser, cores: str | None) -> None:
+    """BLAS reads these once, as NumPy loads."""
+    if cores in (None, "all"):
+        return
+    if not (cores and cores.isdigit() and int(cores) > 0):
+        parser.error(f"--cores must be a whole number of at least 1, or all, not {cores}")
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = str(cores)
+
+
+def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> int:
+    given, others = parser.parse_known_args(arguments)
+    if given.command in ("run", "demo"):
+        from mpirecon.cli.run import demo, run
+
+        return (
+            run(given.config, given.cores, others)
+            if "config" in given
+            else demo(given.cores, others)
+        )
+    if given.command == "reconstruct":  # Files may stand between the flags.
+        given.files += [each for each in others if not each.startswith("-")]
+        others = [each for each in others if each.startswith("-")]
+    if others:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
-    module = importlib.import_module(f"mpirecon.cli.{'run' if name == 'demo' else name}")
+    if given.command == "info":
+        from mpirecon.cli.info import info
+
+        return info(given.file, given.variable)
+    if given.command == "init":
+        from mpirecon.cli.init import init
+
+        return init(
+            given.calibration, given.measurements, given.output, given.grid,
+            given.calibration_variable, given.variable,
+        )  # fmt: skip
+    if len(given.files) < 2 and not given.calibration:
+        parser.error("reconstruct needs a calibration and at least one scan")
+    _limit_threads(parser, given.cores)
+    from mpirecon.cli.reconstruct import reconstruct
+
+    return reconstruct(given)
+
+
+def main(arguments: list[str] | None = None) -> int:
     try:
-        return int(getattr(module, name)(**options))
+        return _dispatch(_parser(), arguments)
     except InputError as error:
         print(f"{REFUSAL}{error}", file=sys.stderr)
         return REFUSED_STATUS

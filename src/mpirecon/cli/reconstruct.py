@@ -1,87 +1,118 @@
-"""`mpirecon reconstruct`: a study of one image, in a folder that later calls reuse."""
+"""`mpirecon reconstruct`: the library's Reconstructor, for any number of scans."""
 
-import os
-import shutil
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, cast
 
-import nibabel
 import yaml
 
-from mpirecon.cli.run import snakemake
-from mpirecon.cli.suggest import suggest
-from mpirecon.errors import InputError
-from mpirecon.io.reconstruction import Reconstruction
-from mpirecon.io.tables import read_csv
-from mpirecon.study import preflight
-from mpirecon.study.config import resolve
-from mpirecon.study.files import plain_key
-from mpirecon.study.plan import Plan
-
-_IMAGE_SUFFIXES = (".mdf", ".nii", ".nii.gz")
+from mpirecon import progress
+from mpirecon.api.image import Image
+from mpirecon.api.reconstructor import Calibrations, Reconstructor
+from mpirecon.api.settings import Keywords
+from mpirecon.cli.flags import MAPPINGS
+from mpirecon.cli.suggest import names_of
+from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
+from mpirecon.io.exchange import SUFFIXES
+from mpirecon.notices import DataWarning
 
 
-def _destinations(output: Path) -> tuple[list[Path], Path]:
-    """The images and the preview."""
-    for suffix in _IMAGE_SUFFIXES:
+def _mapping(flag: str, entries: Sequence[str]) -> dict[str, object]:
+    """From KEY=VALUE, or from a mapping as a config writes it."""
+    found: dict[str, object] = {}
+    for entry in entries:
+        key, equals, value = entry.partition("=")
+        try:
+            given = yaml.safe_load(entry) if entry.startswith("{") else equals and {key: value}
+        except yaml.YAMLError:
+            given = None
+        if not isinstance(given, dict):
+            raise InputError(f"--{flag.replace('_', '-')}: {entry} must be KEY=VALUE.")
+        found |= given
+    return found
+
+
+def _keywords(options: argparse.Namespace) -> Keywords:
+    given: dict[str, Any] = {key: vars(options)[key] for key in Keywords.__annotations__}
+    for key in MAPPINGS:
+        given[key] = given[key] and _mapping(key, given[key])
+    for key in ("alpha", "series"):
+        if isinstance(given[key], str) and (key == "series" or set("{=") & set(given[key])):
+            given[key] = _mapping(key, [given[key]])
+    if numbers := given["positions_mm"]:
+        given["positions_mm"] = [numbers[i : i + 3] for i in range(0, len(numbers), 3)]
+    return cast(Keywords, given)
+
+
+def _calibrations(entries: Sequence[str]) -> tuple[Calibrations, list[str]]:
+    """What the library takes, and all the files."""
+    by_tracer: dict[str, list[str]] = {}
+    for entry in entries:
+        tracer, equals, file = entry.partition("=")
+        named = equals and not Path(entry).exists()
+        by_tracer.setdefault(tracer if named else "", []).append(file if named else entry)
+    if "" in by_tracer and len(by_tracer) > 1:
+        raise InputError("--calibration: name the tracer of every file, as NAME=FILE, or of none.")
+    return by_tracer.get("") or by_tracer, [file for own in by_tracer.values() for file in own]
+
+
+def _destinations(output: Path, names: Sequence[str]) -> list[list[Path]]:
+    """For each scan, its images and then its preview."""
+    for suffix in SUFFIXES:
         if output.name.lower().endswith(suffix):
-            return [output], output.with_name(output.name[: -len(suffix)] + ".png")
+            if len(names) > 1:
+                raise InputError(
+                    f"{output}: holds one image, and there are {len(names)} scans. Name a folder, "
+                    "or add --patches if they make up one measurement."
+                )
+            return [[output, output.with_name(output.name[: -len(suffix)] + ".png")]]
     if output.is_file() or (
         output.suffix.lower() in (".h5", ".png", ".npy", ".mat") and not output.is_dir()
     ):
         raise InputError(f"{output}: must end in .mdf, .nii or .nii.gz, or be a folder. Rename it.")
-    return [output / "image.mdf", output / "image.nii.gz"], output / "preview.png"
+    if len(names) == 1:
+        return [[output / each for each in ("image.mdf", "image.nii.gz", "preview.png")]]
+    return [[output / f"{name}.{end}" for end in ("mdf", "nii.gz", "png")] for name in names]
 
 
-def _deliver(stem: Path, image: Path) -> None:
-    if image.name.lower().endswith(".nii"):
-        nibabel.save(nibabel.load(f"{stem}.nii.gz"), image)
-    else:
-        shutil.copyfile(f"{stem}{'.mdf' if image.suffix.lower() == '.mdf' else '.nii.gz'}", image)
-
-
-def reconstruct(
-    calibration: str, measurement: str, output: Path, empty: str | None, work_dir: Path,
-    grid: list[int] | None, cores: str | None,
-) -> int:  # fmt: skip
-    images, preview = _destinations(output)
-    given = suggest(calibration, [measurement], grid, empty)
-    (entry,) = given["measurements"]
-    # The workflow runs in another folder.
-    for holder, key in ((given, "calibration"), (entry, "file"), (entry, "empty")):
-        if key in holder:
-            holder[key] = os.path.abspath(os.path.expanduser(holder[key]))
-            if any(each.exists() and each.samefile(holder[key]) for each in images):
-                raise InputError(f"{output}: is one of the inputs. Name another file with -o.")
-    weighting = given["weightings"][-1]
-    given |= {
-        "name": plain_key(given["calibration"]).lstrip("_"),
-        "weightings": [weighting],
-        "methods": ["rsvd1"],
-        "ranks": ["auto"],
-        "rules": ["auto"],
-    }
-    study = Path("results", given["name"], entry["name"])
-    preflight.check(Plan(resolve(given), lambda path: str(work_dir / path)))
-    preview.parent.mkdir(parents=True, exist_ok=True)
-    work_dir.mkdir(parents=True, exist_ok=True)
-    config = work_dir / f"{given['name']}.yaml"
-    config.write_text(yaml.safe_dump(given))
-    targets = [str(study / "exports"), str(study / "figures/auto.png")]
-    flags = [*targets, "--directory", str(work_dir), "--quiet", "rules", "host", "progress"]
-    if status := snakemake(config, cores, flags):
-        return status
-
-    study = work_dir / study
-    for image in images:
-        _deliver(study / f"exports/{weighting}-rsvd1-kauto-auto", image)
-    shutil.copyfile(study / "figures/auto.png", preview)
-    (choice,) = read_csv(study / "tables/choices.csv").to_dict("records")
-    result = Reconstruction(study / f"reconstructions/{weighting}/rsvd1-kauto.h5")
-    flag = f" ({choice['flag']})" if choice["flag"] else ""
-    origin = ", from SIMULATED data" if result.simulated else ""
+def _deliver(image: Image, paths: list[Path]) -> None:
+    for text in image.warnings:
+        print(f"mpirecon: warning: {text}", file=sys.stderr)
+    for path in paths:
+        image.save(path)
+    apart = image.facts.separation
+    tracers = "" if apart is None else f"; {100 * apart:.2g} % of a tracer's signal is its own"
     print(
-        f"rSVD1, {weighting}, k = {choice['rows']}, α = {choice['alpha']:.3g}{flag}; "
-        f"unit: {result.unit}{origin}."
+        f"{image.summary}; unit: {image.unit}{tracers}{', from SIMULATED data' * image.simulated}."
     )
-    print(f"Wrote {', '.join(map(str, images))} and {preview}")
-    return 0
+    print(f"Wrote {', '.join(map(str, paths[:-1]))} and {paths[-1]}")
+
+
+def reconstruct(options: argparse.Namespace) -> int:
+    """A scan that is refused does not stop the others."""
+    files: list[str] = options.files[0 if options.calibration else 1 :]
+    calibration, calibration_files = (
+        _calibrations(options.calibration)
+        if options.calibration
+        else (options.files[0], options.files[:1])
+    )
+    scans = [files] if options.patches else [[each] for each in dict.fromkeys(files)]
+    destinations = _destinations(options.output, names_of([each[0] for each in scans]))
+    inputs = [Path(e).expanduser() for e in (*calibration_files, *files, *(options.empty or ()))]
+    for path in (path for own in destinations for path in own if path.exists()):
+        if any(each.exists() and each.samefile(path) for each in inputs):
+            raise InputError(f"{path}: is one of the inputs. Name another file with -o.")
+    progress.show()
+    scanner, status = Reconstructor(calibration, **_keywords(options)), 0
+    for scan, paths in zip(scans, destinations, strict=True):
+        try:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                image = scanner(scan)
+            _deliver(image.refined() if options.fine else image, paths)
+        except InputError as error:
+            print(f"{REFUSAL}{error}", file=sys.stderr)
+            status = REFUSED_STATUS
+    return status

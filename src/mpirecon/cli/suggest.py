@@ -1,35 +1,19 @@
-"""The settings that suit a user's files."""
+"""A config that suits a user's files."""
 
 from pathlib import Path
-from typing import Any
 
 from mpirecon.errors import InputError
 from mpirecon.io.formats import is_url
-from mpirecon.io.scan import Scan
 from mpirecon.study.config import Config, resolve
 from mpirecon.study.files import plain_key
 from mpirecon.study.plan import Plan
-from mpirecon.study.preflight import system_shape
-from mpirecon.system import compatibility
-from mpirecon.system.rows import drive_frequencies
-
-# The paper's band, in multiples of the highest drive frequency of Open MPI.
-_LOWEST_HARMONIC, _HIGHEST_HARMONIC = 80e3 / (2.5e6 / 96), 24
+from mpirecon.system import checks, suited
+from mpirecon.system.calibration import calibrations_of
+from mpirecon.system.measurement import Measurement
 
 
-def _band(scan: Scan, default: list[float]) -> list[float]:
-    """The paper's band if the scanner resembles Open MPI's; else its like for this drive field."""
-    bins = scan.bins[(scan.bins > 0) & (2 * scan.bins != scan.samples)]
-    hertz, drive = scan.frequencies(bins if len(bins) else scan.bins), drive_frequencies(scan)
-    low, high = default
-    if len(drive) and not 20e3 < drive.max() < low:
-        low, high = _LOWEST_HARMONIC * drive.max(), _HIGHEST_HARMONIC * drive.max()
-    if not ((hertz >= low) & (hertz <= high)).any():
-        low, high = hertz.min(), hertz.max()
-    return [int(low), int(min(high, hertz.max() + 1))]
-
-
-def _names(files: list[str]) -> list[str]:
+def names_of(files: list[str]) -> list[str]:
+    """A distinct folder name for each."""
     stems = [Path(each).stem.strip("._ ").replace("\\", "") for each in files]
     folded = [stem.casefold() for stem in stems]
     return [
@@ -41,37 +25,35 @@ def _names(files: list[str]) -> list[str]:
 
 
 def suggest(
-    calibration: str, measurements: list[str], grid: list[int] | None, empty: str | None = None
+    calibration: str,
+    measurements: list[str],
+    grid: list[int] | None,
+    calibration_variable: str | None,
+    variable: str | None,
 ) -> Config:
-    """A config for the files. With no measurement it holds a placeholder for one."""
-    if any(map(is_url, [calibration, *measurements, empty or ""])):
+    """With no measurement it holds a placeholder for one."""
+    if any(map(is_url, [calibration, *measurements])):
         raise InputError("Give local files here. URLs work in a config, with `mpirecon run`.")
     files = measurements or [f"measurement{Path(calibration).suffix}"]
     entries = [
-        {"name": name, "file": file} | ({"empty": empty} if empty else {})
-        for name, file in zip(_names(files), files, strict=True)
+        {"name": name, "file": file} | ({"variable": variable} if variable else {})
+        for name, file in zip(names_of(files), files, strict=True)
     ]
-    given: dict[str, Any] = {"calibration": calibration, "grid": grid, "measurements": entries}
+    given: Config = {"calibration": calibration, "calibration_variable": calibration_variable}
+    given |= {"grid": grid, "measurements": entries}
     plan = Plan(resolve(given))
-    base, config = plan.base, plan.config
-    matrix = plan.header(base.calibration)
-    compatibility.require_calibration(matrix)
-    pairs = [
-        (plan.header(base.scan(name)), plan.header(file) if (file := base.empty(name)) else None)
-        for name in (base.names if measurements else [])
-    ]
-    for pair in pairs:
-        compatibility.require_measurement(matrix, *pair)
-    if not matrix.is_bare:
-        given["band_hz"] = _band(matrix, config["band_hz"])
-        usable = [compatibility.usable_backgrounds(matrix, *pair) for pair in pairs]
-        choices = usable[0] if usable else ["measurement"]
-        given["background"] = next(each for each in choices if all(each in own for own in usable))
-    whitening = (
-        all(compatibility.can_whiten(*pair) for pair in pairs) if pairs else not matrix.is_bare
-    )
-    sources = compatibility.snr_sources(matrix)
-    most = min(system_shape(config | given, matrix, [scan for scan, _ in pairs]))
+    base, config, opened = plan.base, plan.config, plan.headers.open
+    calibrations = calibrations_of(base.places, [], opened)
+    first = calibrations[0].scan
+    own = [Measurement.of([opened(base.scans(name)[0])]) for name in base.names if measurements]
+    for measurement in own:
+        checks.check_files(calibrations, measurement)
+    if not first.is_bare:
+        given["band_hz"] = suited.band(first, config["band_hz"])
+        given["background"] = suited.background(calibrations, own)
+    whitening = all(map(suited.can_whiten, own)) if own else not first.is_bare
+    sources = suited.snr_sources(calibrations)
+    most = min(checks.system_shape(config | given, calibrations[0], [e.files[0] for e in own]))
     ranks = [k for k in config["ranks"][:2] if k <= most]
     given |= {
         "weightings": ["plain", "whitened"] if whitening else ["plain"],

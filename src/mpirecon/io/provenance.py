@@ -30,4 +30,4 @@ def input_hashes(inputs: list[Path]) -> dict[str, str]:
 
 def stamp(path: Path, inputs: list[Path], call: dict[str, Any], config: dict[str, Any]) -> None:
     record = {"job": call, "config": config, "sha256": input_hashes(inputs), "versions": versions()}
-    results.write(path, {}, {"provenance": json.dumps(record)})
+    results.write(path, {}, {"provenance": json.dumps(record, default=str)})

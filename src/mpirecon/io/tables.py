@@ -36,7 +36,7 @@ def write_csv(path: Path, table: pd.DataFrame, simulated: bool | pd.Series) -> N
     )
 
 
-def read_csv(path: Path) -> pd.DataFrame:
+def read_csv(path: str | Path) -> pd.DataFrame:
     types = dict.fromkeys(_TEXT_COLUMNS, "str") | {"index": "Int64"}
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     return table.fillna(dict.fromkeys(_TEXT_COLUMNS, "")).drop(columns="format_version")

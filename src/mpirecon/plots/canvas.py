@@ -2,6 +2,7 @@
 
 import textwrap
 from pathlib import Path
+from typing import IO
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def chart_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def save(figure: Figure, title: str, simulated: bool, png: Path, pdf: Path) -> None:
+def headed(figure: Figure, title: str, simulated: bool) -> Figure:
     width, height = figure.get_size_inches()
     left = 0.1 / width
     title = textwrap.fill(title, int(width * 12))
@@ -38,7 +39,14 @@ def save(figure: Figure, title: str, simulated: bool, png: Path, pdf: Path) -> N
         figure.text(
             left, 1 - 0.06 / height, SIMULATED_NOTICE, color="#b00020", weight="bold", va="top"
         )
+    return figure
+
+
+def write(figure: Figure, simulated: bool, target: Path | IO[bytes]) -> None:
+    """As PDF if the name says so, else as PNG."""
     note = f"mpirecon format {FORMAT_VERSION}" + f"; {SIMULATED_NOTICE}" * simulated
-    figure.savefig(png, dpi=130, metadata={"Description": note})
-    figure.set_layout_engine("none")
-    figure.savefig(pdf, metadata={"Subject": note, "CreationDate": None})
+    if isinstance(target, Path) and target.suffix.lower() == ".pdf":
+        figure.savefig(target, format="pdf", metadata={"Subject": note, "CreationDate": None})
+    else:
+        figure.savefig(target, format="png", dpi=130, metadata={"Description": note})
+    figure.set_layout_engine("none")  # Once is enough.

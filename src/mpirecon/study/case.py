@@ -5,15 +5,17 @@ stage depends on and that differ from the config's own. So variants share what t
 """
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
-from mpirecon.study.config import Config
-from mpirecon.study.files import File
-from mpirecon.study.methods import METHODS, Solver
+from mpirecon.solver import Solver
+from mpirecon.study.config import Config, listed, solvers
+from mpirecon.study.files import File, short_hash
 from mpirecon.study.schema import SWEEPABLE
+from mpirecon.system.calibration import by_place
+from mpirecon.system.measurement import unmarked_patches
 
 SCANS = ("simulation.seed", "simulation.noise")
 BAND = (*SCANS, "band_hz")
@@ -26,41 +28,63 @@ def value_at(config: Config, key: str) -> Any:
     return (config[group] if group else config)[name]
 
 
+def changed(base: Config, changes: dict[str, Any]) -> Config:
+    config = copy.deepcopy(base)
+    for key, value in changes.items():
+        group, _, name = key.rpartition(".")
+        (config[group] if group else config)[name] = value
+    return config
+
+
 def as_text(value: Any) -> str:
     return "-".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-@dataclass(frozen=True)
-class System:
-    """A weighted matrix, and the files beside the calibration that shape it."""
+class Headers(Protocol):
+    """What is known of the files before any job. An answer never changes during a study."""
 
+    def is_ordinary(self, file: File) -> bool:
+        """Known to hold every frequency, and to need no change of the calibration."""
+
+    def may_lend_noise(self, files: Iterable[File], named_empty: bool) -> bool:
+        """Whether the calibration may lack empty frames, and these files have some."""
+
+    def may_have_patches(self, file: File) -> bool: ...
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """A matrix or a model, and the files beside the calibration that shape it."""
+
+    place: int  # In the list of calibrations.
     weighting: str
-    noise: File | None  # Its empty frames give the background or the whitening.
+    noise: tuple[File, ...]  # Their empty frames give the background or the whitening.
     partners: tuple[File, ...]  # Their frequencies and transfer function apply.
+    named_empty: bool = False
 
     @property
     def key(self) -> str:
-        others = [f"for-{each.key}" for each in self.partners if each != self.noise]
-        return "+".join([self.noise.key if self.noise else "shared", *others])
+        others = [f"for-{each.key}" for each in self.partners if each not in self.noise]
+        names = [*([each.key for each in self.noise] or ["shared"]), *others]
+        if len(names) > 3:
+            names = [names[0], f"and-{short_hash('+'.join(names))}"]
+        marks = ["empty"] * self.named_empty + [f"place{self.place + 1}"] * bool(self.place)
+        return "+".join(names + marks)
 
 
 @dataclass(frozen=True)
 class Case:
     base: Config
     changes: dict[str, Any]
-    is_ordinary: Callable[[File], bool]  # Known to hold every frequency, uncorrected.
+    headers: Headers
 
     @cached_property
     def config(self) -> Config:
-        config = copy.deepcopy(self.base)
-        for key, value in self.changes.items():
-            group, _, name = key.rpartition(".")
-            (config[group] if group else config)[name] = value
-        return config
+        return changed(self.base, self.changes)
 
     def only(self, keys: Iterable[str]) -> "Case":
         kept = {key: value for key, value in self.changes.items() if key in keys}
-        return Case(self.base, kept, self.is_ordinary)
+        return Case(self.base, kept, self.headers)
 
     @property
     def label(self) -> str:
@@ -84,20 +108,36 @@ class Case:
         return File(f"{self.root(SCANS)}/_scans/{name}.mdf", simulated=True)
 
     @property
-    def calibration(self) -> File:
+    def tracers(self) -> list[str]:
+        given = self.base.get("calibration")
+        return list(given) if isinstance(given, dict) else []
+
+    @cached_property
+    def places(self) -> list[tuple[File, ...]]:
+        """The calibration's files: a row for each place, with one for each tracer."""
         if "simulation" in self.base:
-            return self._simulated("calibration")
-        return File(self.base["calibration"], self.base.get("calibration_variable"))
+            return [(self._simulated("calibration"),)]
+        variable = self.base.get("calibration_variable")
+        rows: list[tuple[str, ...]] = by_place(self.base["calibration"])
+        return [tuple(File(each, variable) for each in row) for row in rows]
 
-    def scan(self, name: str) -> File:
-        entry = self.measurement(name)
-        if "file" in entry:
-            return File(entry["file"], entry.get("variable"))
-        return self._simulated(entry["phantom"])
+    @property
+    def calibrations(self) -> list[File]:
+        return [file for row in self.places for file in row]
 
-    def empty(self, name: str) -> File | None:
+    def _unmarked(self, entry: Config) -> int:
+        return unmarked_patches(len(listed(entry.get("file", ""))), entry.get("positions_mm", ()))
+
+    def scans(self, name: str) -> list[File]:
         entry = self.measurement(name)
-        return File(entry["empty"]) if "empty" in entry else None
+        if "file" not in entry:
+            return [self._simulated(entry["phantom"])]
+        variable, unmarked = entry.get("variable"), self._unmarked(entry)
+        return [File(each, variable, unmarked=unmarked) for each in listed(entry["file"])]
+
+    def empties(self, name: str) -> list[File]:
+        entry = self.measurement(name)
+        return [File(each, unmarked=self._unmarked(entry)) for each in listed(entry.get("empty"))]
 
     @cached_property
     def names(self) -> list[str]:
@@ -105,8 +145,8 @@ class Case:
 
     @cached_property
     def files(self) -> dict[str, File]:
-        found = [self.calibration, *map(self.scan, self.names), *map(self.empty, self.names)]
-        return {each.key: each for each in found if each}
+        own = (file for name in self.names for file in (*self.scans(name), *self.empties(name)))
+        return {each.key: each for each in (*self.calibrations, *own)}
 
     def checksum(self, file: File) -> str:
         return f"{self.root(SCANS)}/_inputs/{file.key}/checksum.json"
@@ -114,24 +154,51 @@ class Case:
     def statistics(self, file: File) -> str:
         return f"{self.root(SCANS)}/_inputs/{file.key}/statistics.h5"
 
-    def system(self, name: str, weighting: str) -> System:
-        scan, empty = self.scan(name), self.empty(name)
-        needs_noise = weighting == "whitened" or self.config["background"] == "measurement"
-        noise = (empty or scan) if needs_noise else None
-        own = [each for each in (scan, empty) if each]
-        partners = tuple(each for each in own if each == noise or not self.is_ordinary(each))
-        return System(weighting, noise, partners)
+    def _set_ups(
+        self, name: str, weighting: str, needs_noise: bool, named_empty: bool = False
+    ) -> list[SetUp]:
+        scans, empties = self.scans(name), self.empties(name)
+        noise = tuple(empties or scans) if needs_noise else ()
+        partners = tuple(
+            each for each in scans + empties if each in noise or not self.headers.is_ordinary(each)
+        )
+        places = range(len(self.places))
+        return [SetUp(each, weighting, noise, partners, named_empty) for each in places]
 
-    def of_system(self, system: System, file: str, keys: Iterable[str] = SYSTEM) -> str:
+    def systems(self, name: str, weighting: str) -> list[SetUp]:
+        needs_noise = weighting == "whitened" or self.config["background"] == "measurement"
+        return self._set_ups(name, weighting, needs_noise)
+
+    def models(self, name: str, weighting: str) -> list[SetUp]:
+        empties = self.empties(name)
+        needed = self.headers.may_lend_noise(empties or self.scans(name), bool(empties))
+        return self._set_ups(name, weighting, needed, needed and bool(empties))
+
+    def set_up(self, key: str, weighting: str) -> SetUp:
+        own = ((*self.systems(n, weighting), *self.models(n, weighting)) for n in self.names)
+        return next(each for found in own for each in found if each.key == key)
+
+    def of_system(self, system: SetUp, file: str, keys: Iterable[str] = SYSTEM) -> str:
         return f"{self.root(keys)}/_systems/{system.key}/{system.weighting}/{file}"
 
-    def matrix(self, system: System) -> str:
+    def matrix(self, system: SetUp) -> str:
         return self.of_system(system, "matrix.h5")
 
-    def singular_values(self, system: System) -> str:
-        return self.of_system(system, "singular_values.h5")
+    def model(self, system: SetUp) -> str:
+        return self.of_system(system, "model.h5")
 
-    def factors(self, system: System, rank: int | str | None) -> str:
+    def gram(self, system: SetUp) -> str:
+        return self.of_system(system, "gram.h5")
+
+    def snr(self, place: int) -> str:
+        return f"{self.root(BAND)}/_systems/snr{place + 1 if place else ''}.h5"
+
+    def spectra(self, name: str) -> list[str]:
+        """One for each weighting. Of several calibrations, the first stands for all."""
+        systems = (self.systems(name, each)[0] for each in self.config["weightings"])
+        return [self.of_system(each, "singular_values.h5") for each in systems]
+
+    def factors(self, system: SetUp, rank: int | str | None) -> str:
         """The rank auto takes the leading part of the factors of the highest rank allowed."""
         k = self.config["rsvd"]["max_rank"] if rank == "auto" else rank
         return self.of_system(system, f"factors-k{k}.h5", FACTORS)
@@ -139,14 +206,48 @@ class Case:
     def pilot(self, name: str, weighting: str) -> str:
         return f"{self.root(FACTORS)}/_systems/pilots/{name}/{weighting}.h5"
 
+    def may_be_compound(self, name: str) -> bool:
+        """Whether it may have several patches or tracers."""
+        scans = self.scans(name)
+        return len(self.tracers) > 1 or len(scans) > 1 or self.headers.may_have_patches(scans[0])
+
+    def uses(self, *operands: str) -> bool:
+        """Whether a method of the study works on one of these."""
+        return any(each.kind.operand in operands for each in solvers(self.config))
+
     def solver_keys(self, solver: Solver) -> tuple[str, ...]:
-        method = METHODS[solver.method]
-        factored = method.operand == "factors" or solver.rank == "auto"
-        return (*(FACTORS if factored else SYSTEM), *method.settings)
+        factored = solver.kind.operand == "factors" or solver.rank == "auto"
+        return (*(FACTORS if factored else SYSTEM), *solver.kind.settings)
 
     def reconstruction(self, name: str, weighting: str, solver: Solver) -> str:
         root = self.root(self.solver_keys(solver))
         return f"{root}/{name}/reconstructions/{weighting}/{solver.stem}.h5"
+
+    def reconstructions(self, name: str, chosen: list[Solver] | None = None) -> list[str]:
+        wanted, weightings = chosen or solvers(self.config), self.config["weightings"]
+        return [self.reconstruction(name, w, solver) for w in weightings for solver in wanted]
+
+    def files_by_solver(self, name: str) -> dict[str, dict[str, str]]:
+        return {
+            w: {each.stem: self.reconstruction(name, w, each) for each in solvers(self.config)}
+            for w in self.config["weightings"]
+        }
+
+    def labels(self, name: str) -> dict[str, str]:
+        """What tells this run from the others of a sweep."""
+        swept = {key: as_text(value_at(self.config, key)) for key in self.base["vary"]}
+        return {"variant": self.label, **swept, "measurement": name}
+
+    @property
+    def timed_solvers(self) -> list[Solver]:
+        wanted = solvers(self.config) if self.config["timing"]["repeats"] else []
+        return [each for each in wanted if not each.kind.solves_path]
+
+    def timings(self, name: str) -> list[str]:
+        return [f"{self.root()}/{name}/timing/{each.stem}.json" for each in self.timed_solvers]
+
+    def series(self, name: str) -> str:
+        return f"{self.root()}/{name}/series/series.h5"
 
     def table(self, name: str, table: str) -> str:
         return f"{self.root()}/{name}/tables/{table}.csv"

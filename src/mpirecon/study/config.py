@@ -4,11 +4,13 @@ import math
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from mpirecon.errors import InputError
 from mpirecon.io.formats import is_bare, is_url
-from mpirecon.study.methods import METHODS, Solver, solvers
+from mpirecon.methods import METHODS, method_named
+from mpirecon.solver import Solver
 from mpirecon.study.schema import as_typed, schema, validate, with_defaults
 
 Config = dict[str, Any]
@@ -18,20 +20,49 @@ _NAME_BYTES = 100
 _PLACEHOLDER = re.compile(r"[{}]|<[a-z][a-z0-9_]*>")  # Snakemake fills these in, in any path.
 
 
+def checked(given: Any) -> Config:
+    """What the user meant by each value, if the schema allows it."""
+    custom = given.get("custom_methods") if isinstance(given, dict) else None
+    names = tuple(map(str, custom)) if isinstance(custom, dict) else ()
+    for name in names:
+        if name.lower() in METHODS or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", name):
+            raise InputError(
+                f"custom_methods: {name!r} is taken by one of our methods, or is not a letter "
+                "followed by letters, digits and underscores. Rename it."
+            )
+    typed: Config = as_typed(given, schema(names))
+    validate(typed, schema(names))
+    return typed
+
+
 def resolve(given: Any) -> Config:
     """The config with every default in place. Resolving it again changes nothing."""
-    typed = as_typed(given, schema())
-    validate(typed)
+    typed = checked(given)
     config: Config = with_defaults(typed, schema())
     own_data = bool({"calibration", "simulation"} & set(typed))
     config = {"name": "study" if own_data else "openmpi"} | config
     _settle_data(config, typed)
     _check_names(config)
-    _check_numbers(config)
+    check_numbers(config)
     for measurement in config["measurements"]:
         if "series" in measurement:
             _check_series(config, measurement)
     return config
+
+
+def listed(value: Any) -> list[Any]:
+    """A key that takes one file or several."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def solvers(config: Config) -> list[Solver]:
+    found = []
+    for name in config["methods"]:
+        method = method_named(name)
+        found += [Solver(name, k) for k in config["ranks"]] if method.is_reduced else [Solver(name)]
+        if method.operand == "subset":
+            found += [Solver(name, threshold=each) for each in config["snr"]["thresholds"]]
+    return found
 
 
 def alphas(config: Config) -> list[float]:
@@ -54,16 +85,22 @@ def figure_alpha_indices(config: Config) -> list[int]:
     return list(config["figures"].get("alpha_indices", sorted(nearest)))
 
 
+def middle_index(config: Config) -> int:
+    """The place on the α grid that stands for all, in timings and where no rule is asked."""
+    indices = figure_alpha_indices(config)
+    return indices[len(indices) // 2]
+
+
 def preferred_weighting(config: Config) -> str:
-    return "whitened" if "whitened" in config["weightings"] else "plain"
+    return next(each for each in ("whitened", "plain", "row_norm") if each in config["weightings"])
 
 
 def series_solver(config: Config, series: Config) -> tuple[str, Solver]:
     """The weighting and the solver of a time series."""
-    able = [name for name in config["methods"] if not METHODS[name].solves_path]
+    able = [name for name in config["methods"] if not method_named(name).solves_path]
     method = series.get("method", "rsvd1" if "rsvd1" in able or not able else able[0])
     rank = series.get("rank", next(iter(config["ranks"]), None))
-    solver = Solver(method, rank if METHODS[method].is_reduced else None)
+    solver = Solver(method, rank if method_named(method).is_reduced else None)
     return series.get("weighting", preferred_weighting(config)), solver
 
 
@@ -77,7 +114,45 @@ def _location(key: str, text: str) -> str:
             f"{key}: {text} holds a brace or a <word>, which Snakemake takes for a placeholder. "
             "Rename the file, or give a link to it."
         )
-    path = os.path.normpath(os.path.expanduser(text))
+    return existing_spelling(os.path.normpath(os.path.expanduser(text)))
+
+
+def _locations(key: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _locations(f"{key}.{name}", each) for name, each in value.items()}
+    return [_location(key, e) for e in value] if isinstance(value, list) else _location(key, value)
+
+
+def calibration_files(config: Config) -> list[str]:
+    given = config.get("calibration")
+    return [
+        f for each in (given.values() if isinstance(given, dict) else [given]) for f in listed(each)
+    ]
+
+
+def check_tracer_names(names: Iterable[object]) -> None:
+    for name in names:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"calibration: {name!r} cannot name a tracer. Use plain text.")
+
+
+def check_bare_keys(config: Config, bare: bool) -> None:
+    if bare and "grid" not in config:
+        raise InputError("grid: a bare matrix needs it. Add grid: [nx, ny, nz], x fastest.")
+    for key in (
+        {"grid", "field_of_view_mm", "calibration_variable"} & set(config) if not bare else ()
+    ):
+        raise InputError(f"{key}: is for a bare matrix only; an MDF file has its own. Remove it.")
+    backgrounds = [config["background"], *config["vary"].get("background", [])]
+    for background in {"calibration", "interpolated"} & set(backgrounds) if bare else ():
+        raise InputError(
+            f"background: {background} needs empty frames, and a bare matrix has none. "
+            "Set background: none."
+        )
+
+
+def existing_spelling(text: str) -> str:
+    path = os.path.expanduser(text)
     # macOS stores an accent apart from its letter, and keyboards do not.
     spellings = [path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path)]
     return next(filter(os.path.exists, spellings), path)
@@ -96,28 +171,26 @@ def _settle_data(config: Config, typed: Config) -> None:
                 "measurements: your own calibration needs your own scans. "
                 "Add measurements: [{name: NAME, file: PATH}]."
             )
-        config["calibration"] = _location("calibration", config["calibration"])
+        config["calibration"] = _locations("calibration", config["calibration"])
+        check_tracer_names(config["calibration"] if isinstance(config["calibration"], dict) else ())
     config["checksums"] = {
         _location("checksums", file): value.lower() for file, value in config["checksums"].items()
     }
-    bare = is_bare(config.get("calibration", ""))
+    bare = any(map(is_bare, calibration_files(config)))
     for index, measurement in enumerate(config["measurements"], 1):
         key = f"measurements[{index}]"
         if "file" not in measurement and not ("simulation" in config and "phantom" in measurement):
             raise InputError(f"{key}: needs a `file`, or a `phantom` together with `simulation`.")
         for role in {"file", "empty"} & set(measurement):
-            measurement[role] = _location(f"{key}.{role}", measurement[role])
-            if is_bare(measurement[role]) != bare:
+            measurement[role] = _locations(f"{key}.{role}", measurement[role])
+            for file in (each for each in listed(measurement[role]) if is_bare(each) != bare):
                 raise InputError(
-                    f"{key}.{role}: {measurement[role]} and the calibration must both be MDF, or "
+                    f"{key}.{role}: {file} and the calibration must both be MDF, or "
                     "both be bare arrays (.mat, .npy, .npz). Convert one of them."
                 )
+    check_bare_keys(config, bare)
     if bare:
         _settle_bare(config, typed)
-    for key in (
-        {"grid", "field_of_view_mm", "calibration_variable"} & set(config) if not bare else ()
-    ):
-        raise InputError(f"{key}: is for a bare matrix only; an MDF file has its own. Remove it.")
     for key in config["vary"]:
         if key.startswith("simulation.") and "simulation" not in config:
             raise InputError(f"vary.{key}: there is no `simulation`. Add it, or remove this key.")
@@ -128,18 +201,10 @@ def _default_calibration() -> str:
 
 
 def _settle_bare(config: Config, typed: Config) -> None:
-    if "grid" not in config:
-        raise InputError("grid: a bare matrix needs it. Add grid: [nx, ny, nz], x fastest.")
     if "weightings" not in typed:
         config["weightings"] = ["plain"]
     if "methods" not in typed:
         config["methods"].remove("snr")
-    for background in [config["background"], *config["vary"].get("background", [])]:
-        if background in ("calibration", "interpolated"):
-            raise InputError(
-                f"background: {background} needs empty frames, and a bare matrix has none. "
-                "Set background: none."
-            )
     config["background"] = "none"
 
 
@@ -173,7 +238,7 @@ def _check_names(config: Config) -> None:
         seen.add(folded)
 
 
-def _check_numbers(config: Config) -> None:
+def check_numbers(config: Config) -> None:
     for low, high in [config["band_hz"], *config["vary"].get("band_hz", [])]:
         if low > high:
             raise InputError(f"band_hz: {low:g} is above {high:g}. Give the lower limit first.")

@@ -19,6 +19,10 @@ def known_files() -> dict[str, dict[str, Any]]:
     return dict(bundled_yaml("resources/downloads.yaml"))
 
 
+def fingerprinted() -> dict[str, Any]:
+    return next(entry for entry in known_files().values() if "fingerprint" in entry)
+
+
 def _plain(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9.-]+", "_", text).strip(".") or "_"
 
@@ -37,12 +41,13 @@ class File:
     location: str  # As in the config; for a simulated file, its path.
     variable: str | None = None
     simulated: bool = False
+    unmarked: int = 0  # The patches that the config says it has, where its header may not.
 
     @property
     def key(self) -> str:
         if self.simulated:
             return f"simulated-{PurePosixPath(self.location).stem}"
-        return plain_key(self.location, self.variable or "")
+        return plain_key(self.location, (self.variable or "") + str(self.unmarked or ""))
 
     @property
     def path(self) -> str:

@@ -12,7 +12,7 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from mpirecon.bundle import bundled_yaml
 from mpirecon.errors import InputError
-from mpirecon.study.methods import METHODS
+from mpirecon.methods import METHODS
 
 Schema = dict[str, Any]
 SWEEPABLE = (
@@ -34,19 +34,21 @@ _BOUNDS = {
     "minItems": "must have at least {} value(s)",
     "maxItems": "must have at most {} value(s)",
     "minLength": "must not be empty",
+    "minProperties": "must not be empty",
     "uniqueItems": "must not name a value twice",
     "pattern": "must match {}",
 }
 
 
 @cache
-def schema() -> Schema:
+def schema(custom_methods: tuple[str, ...] = ()) -> Schema:
     """The schema file, completed with what other tables already say."""
     root: Schema = bundled_yaml("workflow/schemas/config.schema.yaml")
     keys = root["properties"]
-    keys["methods"]["items"]["enum"] = list(METHODS)
+    keys["methods"]["items"]["enum"] = [*METHODS, *custom_methods]
     keys["measurements"]["items"]["properties"]["series"]["properties"]["method"]["enum"] = [
-        name for name, method in METHODS.items() if not method.solves_path
+        *(name for name, method in METHODS.items() if not method.solves_path),
+        *custom_methods,
     ]
     described = dict(entries(root))
     keys["vary"]["properties"] = {
@@ -77,7 +79,7 @@ def _typed_scalar(value: Any, node: Schema) -> Any:
     if not numeric:  # YAML reads a name such as 2026 or 2026-01-31 as something else.
         text = str(value).strip()
         if "enum" in node:
-            return unicodedata.normalize("NFKC", text).lower()
+            return text if text in node["enum"] else unicodedata.normalize("NFKC", text).lower()
         return text if "string" in kinds else value
     if not isinstance(value, int):
         try:
@@ -92,7 +94,7 @@ def _typed_scalar(value: Any, node: Schema) -> Any:
 
 def as_typed(value: Any, node: Schema) -> Any:
     """The value that the user meant: `1e-3`, `rSVD1`, one value for a list, an empty key."""
-    if "array" in _kinds(node):
+    if _kinds(node) == ["array"] or ("array" in _kinds(node) and isinstance(value, list | tuple)):
         values = list(value) if isinstance(value, list | tuple) else [value]
         nested = "array" in _kinds(node["items"])
         if nested and values and not any(isinstance(each, list | tuple) for each in values):
@@ -121,7 +123,7 @@ def with_defaults(value: Any, node: Schema) -> Any:
     }
 
 
-def _nearest(word: str, known: Iterable[str]) -> str:
+def nearest_word(word: str, known: Iterable[str]) -> str:
     return difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)[0]
 
 
@@ -133,22 +135,24 @@ def _explain(error: ValidationError) -> Iterator[str]:
     if rule == "additionalProperties":
         for name in sorted(set(found) - set(node["properties"])):
             elsewhere = [full for full, _ in entries(schema()) if full.endswith(f".{name}")]
-            near = elsewhere[0] if elsewhere and not key else _nearest(name, node["properties"])
+            near = elsewhere[0] if elsewhere and not key else nearest_word(name, node["properties"])
             yield f"{key}{'.' * bool(key)}{name}: unknown key. The nearest known key is {near}."
     elif rule == "enum":
-        near, choices = _nearest(str(found), node["enum"]), ", ".join(node["enum"])
+        near, choices = nearest_word(str(found), node["enum"]), ", ".join(node["enum"])
         yield f"{key}: {found!r} is unknown. Did you mean {near}? The choices are {choices}."
     elif rule == "type":
         yield f"{key or 'the config'}: must be {_KINDS[_kinds(node)[0]]}, not {found!r}."
     elif rule == "pattern" and limit == "^auto$":
         yield f"{key}: must be a whole number or auto, not {found!r}."
+    elif rule == "pattern" and key.startswith("custom_methods."):
+        yield f"{key}: must be FILE:FUNCTION, such as mine.py:solve, not {found!r}."
     elif rule in _BOUNDS:
         yield f"{key}: {_BOUNDS[rule].format(limit)}, but is {found!r}."
     else:
         yield f"{key}: {error.message}. Add it."
 
 
-def validate(config: Any) -> None:
-    errors = Draft202012Validator(schema()).iter_errors(config)
+def validate(config: Any, node: Schema) -> None:
+    errors = Draft202012Validator(node).iter_errors(config)
     if problems := [line for error in errors for line in _explain(error)]:
         raise InputError("\n".join(problems))

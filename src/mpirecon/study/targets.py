@@ -1,9 +1,6 @@
 """The files that each named target of the workflow stands for."""
 
-from mpirecon.bundle import bundled
-from mpirecon.study import analysis
-from mpirecon.study.figures import Figures
-from mpirecon.study.job import Job
+from mpirecon.study.figures import figures_of
 from mpirecon.study.plan import Plan
 
 
@@ -12,7 +9,7 @@ def reconstructions(plan: Plan) -> list[str]:
         path
         for case in plan.cases
         for name in case.names
-        for path in (*analysis.reconstructions(case, name), case.table(name, "choices"))
+        for path in (*case.reconstructions(name), case.table(name, "choices"))
     ]
 
 
@@ -21,15 +18,13 @@ def figures(plan: Plan) -> list[str]:
     return [
         f"{base.root()}/{name}/figures/{figure}.png"
         for name in base.names
-        for figure in Figures(base, name).jobs()
+        for figure in figures_of(base, name)
     ]
 
 
 def tables(plan: Plan) -> list[str]:
     base = plan.base
-    own = ["energy", "choices", "scores", "claims"] + ["timing"] * bool(
-        analysis.timed_solvers(base)
-    )
+    own = ["energy", "choices", "scores", "claims"] + ["timing"] * bool(base.timed_solvers)
     paths = [base.table(name, table) for name in base.names for table in own]
     has_phantom = any("phantom" in each for each in plan.config["measurements"])
     return paths + [
@@ -55,8 +50,3 @@ def report_contents(plan: Plan) -> list[str]:
 
 def report_file(plan: Plan) -> str:
     return f"{plan.base.root()}/report.html"
-
-
-def report(plan: Plan) -> Job:
-    inputs = {"resolved": resolved_config(plan), "contents": report_contents(plan)}
-    return Job("report.report", inputs, {"snakefile": str(bundled("Snakefile"))})

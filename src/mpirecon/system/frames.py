@@ -1,5 +1,7 @@
 """The data of a time series: the weighted rows of single frames, or of averaged groups."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mpirecon.arrays import Array, blocks
@@ -7,11 +9,16 @@ from mpirecon.io.scan import Scan
 from mpirecon.system.rows import Rows
 
 
-def frame_groups(scan: Scan, frames: list[int] | None, size: int) -> list[Array]:
-    """The stored frames of each image, in order of time. `frames` counts from 1."""
+def frame_range(scan: Scan, frames: Sequence[int] | None) -> Array:
+    """The stored foreground frames from the first to the last, which count from 1 in time."""
     foreground = np.flatnonzero(~scan.is_empty)
     in_time = foreground[np.argsort(scan.acquired[foreground])]
-    chosen = in_time[frames[0] - 1 : frames[1]] if frames else in_time
+    return in_time[frames[0] - 1 : frames[1]] if frames else in_time
+
+
+def frame_groups(scan: Scan, frames: Sequence[int] | None, size: int) -> list[Array]:
+    """The stored frames of each image, in order of time."""
+    chosen = frame_range(scan, frames)
     return [chosen[block] for block in blocks(len(chosen), 1, size)]
 
 

@@ -1,13 +1,18 @@
 """The SNR measure d of §2.2, and the rows that it selects."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.errors import InputError
+from mpirecon.io import results
 from mpirecon.io.scan import Scan
 from mpirecon.progress import progress
 from mpirecon.system.background import empty_mean, interpolated
-from mpirecon.system.rows import Rows
+from mpirecon.system.rows import Rows, band_bins, chosen_channels
 
 
 def snr_measure(scan: Scan, rows: Rows) -> Array:
@@ -54,3 +59,36 @@ def rows_above(rows: Rows, measure: Array, threshold: float) -> Array:
             "choose a threshold below that."
         )
     return np.flatnonzero(values >= threshold)
+
+
+@dataclass(frozen=True)
+class Snr:
+    values: Array  # (channels, all bins).
+
+    @classmethod
+    def of(
+        cls,
+        scans: Sequence[Scan],
+        band_hz: Sequence[float],
+        channels: Sequence[int] | None,
+        source: str,
+    ) -> "Snr":
+        """Of several tracers, a component counts as much as in the one where it is strongest."""
+        bins = band_bins(scans[0], [each.bins for each in scans[1:]], list(band_hz))
+        rows = Rows.of(chosen_channels(scans[0], list(channels or ())), bins, False)
+        each = [stored_measure(s) if source == "stored" else snr_measure(s, rows) for s in scans]
+        shared = min(own.shape[1] for own in each)
+        return cls(np.max([own[:, :shared] for own in each], axis=0))
+
+    def choose(self, rows: Rows, k: int | None, threshold: float | None) -> Array:
+        if threshold is not None:
+            return rows_above(rows, self.values, threshold)
+        assert k is not None
+        return best_rows(rows, self.values, max(k, 2))
+
+    def save(self, path: Path) -> None:
+        results.write(path, {"snr": self.values}, {})
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Snr":
+        return cls(results.Result(path)["snr"])

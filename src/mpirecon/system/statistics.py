@@ -1,64 +1,170 @@
-"""The means and the noise of a measurement's frames, in one pass over the file."""
+"""What the paper's methods need of a scan: its mean signal, its background and its noise."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from mpirecon.arrays import Array, blocks
+from mpirecon.arrays import Array
+from mpirecon.io import results
 from mpirecon.io.scan import Scan
-from mpirecon.progress import progress
+from mpirecon.system.frames import frame_range
+from mpirecon.system.layout import Place, paired, positioned
+from mpirecon.system.measurement import Positions, patches_of
+from mpirecon.system.moments import frame_moments
+from mpirecon.system.transfer import transfer_divisor
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Moments:
-    """Complex (channels, all bins). The variances of the two parts share one complex number."""
+class Patch:
+    """Spectra are complex (channels, all bins). Where no frame is empty, the others stand in."""
 
-    count: int
-    mean: Array
-    variance: Array
-
-
-class _Sums:
-    """Sums about the first frame: feedthrough dwarfs the noise, and equal frames give exactly 0."""
-
-    def __init__(self, components: int) -> None:
-        self.count = 0
-        self.origin, self.total, self.squares = np.zeros((3, 2 * components))
-
-    def add(self, frames: Array) -> None:
-        if not len(frames):
-            return
-        values = np.array(frames, complex, order="C").view(float)
-        if not self.count:
-            self.origin = values[0].copy()
-        values -= self.origin
-        self.count += len(values)
-        self.total += values.sum(axis=0)
-        self.squares += np.einsum("fk,fk->k", values, values)
-
-    def mean_and_variance(self) -> tuple[Array, Array]:
-        shift = self.total / max(1, self.count)
-        variance = np.maximum(self.squares - shift * self.total, 0) / max(1, self.count - 1)
-        return (self.origin + shift).view(complex), variance.view(complex)
+    place: Place
+    signal: Array
+    background: Array
+    variance: Array  # Of one frame; the two parts' share one complex number.
+    frames: int
+    empty_frames: int
+    has_noise: bool  # Whether the variance rests on at least two frames or periods.
+    corrected: bool
+    simulated: bool
 
 
-def frame_moments(scan: Scan, divisor: Array | None) -> tuple[Moments, Moments]:
-    """Those of the foreground frames and of the empty ones, each spectrum over `divisor`."""
-    shape = (2, scan.channels, int(scan.bins.max()) + 1)
-    means, variances = np.zeros(shape, complex), np.zeros(shape, complex)
-    for channel in progress(range(scan.channels), "averaging"):
-        groups = _Sums(len(scan.bins)), _Sums(len(scan.bins))
-        for block in blocks(scan.frames, 64 * len(scan.bins) * scan.periods):
-            spectra = scan.spectra(block, channel, scan.bins).T
-            if divisor is not None:
-                spectra = spectra / divisor[channel, scan.bins]
-            groups[0].add(spectra[~scan.is_empty[block]])
-            groups[1].add(spectra[scan.is_empty[block]])
-        for group, sums in enumerate(groups):
-            at = group, channel, scan.bins
-            means[at], variances[at] = sums.mean_and_variance()
-    empties = int(scan.is_empty.sum())
-    return (
-        Moments(scan.frames - empties, means[0], variances[0]),
-        Moments(empties, means[1], variances[1]),
+def _patch(scan: Scan, divisor: Array | None, frames: Sequence[int] | None) -> Patch:
+    foreground, empty = frame_moments(scan, divisor)
+    noise, signal, count = empty if empty.count else foreground, foreground.mean, foreground.count
+    variance = noise.variance
+    if noise.count == 1 and scan.periods > 1:
+        by_period = frame_moments(scan.periods_as_frames(), divisor)
+        variance = by_period[bool(empty.count)].variance / scan.periods
+    if frames:
+        chosen, signal = frame_range(scan, frames), np.zeros_like(signal)
+        for channel in range(scan.channels):
+            signal[channel, scan.bins] = scan.mean_spectra([chosen], channel, scan.bins)[:, 0]
+        count = len(chosen)
+        if divisor is not None:
+            signal /= divisor[:, : signal.shape[1]]
+    return Patch(
+        Place.of(scan),
+        signal,
+        noise.mean,
+        variance,
+        count,
+        empty.count,
+        noise.count * scan.periods >= 2,
+        scan.background_corrected and not scan.is_bare,
+        scan.simulated,
     )
+
+
+@dataclass(frozen=True)
+class Statistics:
+    patches: list[Patch]
+    hertz: Array | None
+
+    @classmethod
+    def of(
+        cls, scan: Scan, calibration: Scan, unmarked: int = 0, frames: Sequence[int] | None = None
+    ) -> "Statistics":
+        """Of one file, on the calibration's side of the transfer function."""
+        divisor = transfer_divisor(scan, calibration)
+        patches = [_patch(each, divisor, frames) for each in patches_of(scan, unmarked)]
+        live = np.any([(p.signal[:, 1:], p.background[:, 1:]) for p in patches], axis=(0, 1, 3))
+        for channel in np.flatnonzero(~live) if live.any() else ():
+            log.warning(
+                "%s: channel %d is dead. Leave it out with `channels`.",
+                scan.source.path,
+                channel + 1,
+            )
+        bins = np.arange(patches[0].signal.shape[1])
+        return cls(patches, None if scan.is_bare else scan.frequencies(bins))
+
+    @classmethod
+    def joined(cls, files: Sequence["Statistics"]) -> "Statistics":
+        return cls([patch for each in files for patch in each.patches], files[0].hertz)
+
+    @classmethod
+    def of_empty(cls, files: Sequence["Statistics"]) -> "Statistics":
+        """A file given as `empty` counts as empty throughout, unless it flags some frames."""
+        whole = cls.joined(files)
+        patches = [replace(p, empty_frames=p.empty_frames or p.frames) for p in whole.patches]
+        return cls(patches, whole.hertz)
+
+    @property
+    def places(self) -> list[Place]:
+        return [each.place for each in self.patches]
+
+    @property
+    def variance(self) -> Array:
+        """Pooled over the patches, so that they can share one whitened matrix."""
+        bins = min(each.variance.shape[1] for each in self.patches)
+        return np.asarray(np.mean([each.variance[:, :bins] for each in self.patches], axis=0))
+
+    def with_empty(self, empty: Sequence["Statistics"], positions_mm: Positions) -> "Statistics":
+        """With the backgrounds and the noise of `empty` files, and the user's positions."""
+        patches = self.patches
+        if empty:
+            blanks = Statistics.of_empty(empty)
+            chosen = [blanks.patches[i] for i in paired(self.places, blanks.places)]
+            patches = [
+                replace(
+                    own,
+                    background=blank.background,
+                    variance=blank.variance,
+                    empty_frames=blank.empty_frames,
+                    has_noise=blank.has_noise,
+                    simulated=own.simulated or blank.simulated,
+                )
+                for own, blank in zip(patches, chosen, strict=True)
+            ]
+        places = positioned(self.places, positions_mm)
+        moved = [replace(own, place=place) for own, place in zip(patches, places, strict=True)]
+        return replace(self, patches=moved)
+
+    def save(self, path: Path) -> None:
+        """Those of one file."""
+        patches, first = self.patches, self.patches[0]
+        datasets = {
+            "signal": [each.signal for each in patches],
+            "background": [each.background for each in patches],
+            "variance": [each.variance for each in patches],
+            "focus_mm": [each.place.focus_mm for each in patches],
+            "gradient": [each.place.gradient for each in patches],
+            "has_noise": [each.has_noise for each in patches],
+            "hertz": self.hertz,
+        }
+        attributes = {
+            "file": first.place.file,
+            "frames": first.frames,
+            "empty_frames": first.empty_frames,
+            "background_corrected": first.corrected,
+            "simulated": first.simulated,
+        }
+        results.write(path, datasets, attributes)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Statistics":
+        file = results.Result(path)
+        known = file.attributes
+        names = "focus_mm", "gradient", "signal", "background", "variance", "has_noise"
+        patches = [
+            Patch(
+                Place(known["file"], focus, gradient),
+                signal,
+                background,
+                variance,
+                known["frames"],
+                known["empty_frames"],
+                bool(has_noise),
+                known["background_corrected"],
+                known["simulated"],
+            )
+            for focus, gradient, signal, background, variance, has_noise in zip(
+                *(file[name] for name in names), strict=True
+            )
+        ]
+        return cls(patches, file.get("hertz"))

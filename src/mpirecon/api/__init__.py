@@ -1,0 +1,1 @@
+"""The Python front: from files or arrays to an Image, with no workflow."""

@@ -1,0 +1,203 @@
+"""`mpirecon.Reconstructor` and `mpirecon.reconstruct`."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Unpack, cast
+
+from mpirecon.api.image import Image
+from mpirecon.api.inputs import Data, Input, is_path, several
+from mpirecon.api.run import Run
+from mpirecon.api.settings import (
+    DEFAULT_CACHE_GB,
+    DEFAULT_METHOD,
+    Keywords,
+    ScanKeywords,
+    ScanSettings,
+    Settings,
+    in_the_singular,
+    require_known,
+)
+from mpirecon.api.store import Store
+from mpirecon.errors import InputError
+from mpirecon.grid import Grid
+from mpirecon.io.formats import is_bare
+from mpirecon.io.mdf_carried import carried_fields
+from mpirecon.io.provenance import versions
+from mpirecon.notices import DataWarning, collected
+from mpirecon.solvers.methods.custom import load_function
+from mpirecon.study.config import check_bare_keys, check_tracer_names
+from mpirecon.system.calibration import by_place, calibrations_of
+
+Files = Data | Sequence[Data]
+Calibrations = Files | Mapping[str, Files]
+_OF_OTHER_METHODS = ("ranks", "sweeps", "omega", "rsvd", "rsvd2_filter", "snr")
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (in_the_singular(str(error)),)
+        raise
+
+
+def _listed(given: Files | None) -> list[Data]:
+    if several(given):
+        return list(cast(Sequence[Data], given))
+    return [] if given is None else [cast(Data, given)]
+
+
+class Reconstructor:
+    """A calibration and settings, set up once for any number of scans.
+
+    It takes the keywords of `reconstruct`. The set-up is made for the first scan, and kept.
+    """
+
+    def __init__(self, calibration: Calibrations, **keywords: Unpack[Keywords]) -> None:
+        with _refusing():
+            self._settings = Settings.of(keywords)
+            names = ScanKeywords.__annotations__
+            self._own = cast(ScanKeywords, {k: v for k, v in keywords.items() if k in names})
+            ScanSettings.of(self._own)
+            self._by_default = keywords.get("method") is None
+            work_dir, limit = keywords.get("work_dir"), keywords.get("cache_gb")
+            if limit is not None and not (isinstance(limit, int | float) and limit >= 0):
+                raise InputError(f"cache_gb: must be a number of at least 0, not {limit!r}.")
+            self._store = Store(
+                None if work_dir is None else Path(work_dir).expanduser(),
+                DEFAULT_CACHE_GB if limit is None else limit,
+            )
+            if isinstance(self._settings.options.custom, str):
+                load_function(self._settings.options.custom)
+            self._tracers = list(calibration) if isinstance(calibration, Mapping) else []
+            check_tracer_names(self._tracers)
+            self._given: list[tuple[Data, ...]] = by_place(
+                {name: _listed(each) for name, each in calibration.items()}
+                if isinstance(calibration, Mapping)
+                else _listed(calibration)
+            )
+            self._folder = Path.cwd()
+            self._open_calibrations()
+
+    def _input(self, given: Data, role: str, variable: str | None, grid: Grid | None) -> Input:
+        config = self._settings.config
+        opened = Input(given, role, variable, grid, config["max_input_gb"], self._store.hashes)
+        expected = config["checksums"].get(opened.name)
+        if expected and expected.lower() != opened.sha256:
+            raise opened.scan.source.refuse(
+                f"has the SHA-256 {opened.sha256} where {expected} is expected. "
+                "Give the right file, or correct checksums."
+            )
+        return opened
+
+    def _open_calibrations(self) -> None:
+        config, first = self._settings.config, self._given[0][0]
+        check_bare_keys(config, not is_path(first) or is_bare(str(first)))
+        inputs: list[Input] = []
+
+        def opened(given: Data) -> Any:
+            if isinstance(given, str | os.PathLike) and Path.cwd() != self._folder:
+                given = self._folder / os.path.expanduser(given)
+            variable = config.get("calibration_variable")
+            inputs.append(self._input(given, "calibration", variable, self._settings.grid))
+            return inputs[-1].scan
+
+        self._calibrations = calibrations_of(self._given, self._tracers, opened)
+        self._inputs, self._opened_in = inputs, Path.cwd()
+
+    def __call__(self, scan: Files, **keywords: Unpack[ScanKeywords]) -> Image:
+        """The image of one scan, or of several files that are its patches.
+
+        The keywords that belong to a measurement may be given here, for this scan alone.
+        """
+        return _announced(self._reconstruct(scan, keywords))
+
+    def _run(self, scan: Files, keywords: ScanKeywords) -> Run:
+        require_known(keywords, ScanKeywords.__annotations__)
+        keywords = self._own | keywords
+        own = ScanSettings.of(keywords)
+        if self._opened_in != Path.cwd() or any(each.has_changed() for each in self._inputs):
+            self._open_calibrations()
+        scans = [self._input(each, "scan", own.variable, None) for each in _listed(scan)]
+        if not scans:
+            raise InputError("scan: is empty. Give a file, an array, or a list of patches.")
+        empties = [self._input(e, "empty", None, None) for e in _listed(keywords.get("empty"))]
+        for each in (*scans, *empties):
+            if each.scan.is_bare != self._inputs[0].scan.is_bare:
+                raise InputError(
+                    f"{each.name} and the calibration must both be MDF, or both be bare "
+                    "arrays (.mat, .npy, .npz). Convert one of them."
+                )
+        for key in _OF_OTHER_METHODS if self._by_default else ():
+            if key in self._settings.given:
+                log.warning(
+                    "%s has no effect on %s, the default. Name a method, such as rsvd1.",
+                    "rank" if key == "ranks" else key,
+                    DEFAULT_METHOD,
+                )
+        return Run(
+            self._settings, own, self._store, self._calibrations, self._inputs, scans, empties
+        )
+
+    def _reconstruct(self, scan: Files, keywords: ScanKeywords) -> Image:
+        with _refusing(), collected() as doubts:
+            run = self._run(scan, keywords)
+            try:
+                result, flag = run.result()
+            finally:
+                self._store.trim()
+            provenance = {
+                "settings": self._record(run, result.alpha),
+                "sha256": {each.name: each.sha256 for each in run.inputs},
+                "versions": versions(),
+            }
+            carried = carried_fields(path) if (path := run.scans[0].path) else None
+            alpha = run.own.alpha or self._settings.alpha
+            rule = alpha if isinstance(alpha, str) else None
+            return Image.of(result, provenance, rule, flag, tuple(doubts), carried)
+
+    def _record(self, run: Run, alpha: float) -> dict[str, Any]:
+        """Keywords that give this image again."""
+        config, own, solver = run.config, run.own, run.solver
+        keys = ["background", "band_hz", "channels", *solver.kind.settings]
+        keys += ["grid", "field_of_view_mm", "calibration_variable"]
+        keys += ["seed", "rsvd"] * solver.kind.is_reduced + ["snr"] * (solver.method == "snr")
+        keys += ["custom_methods"] * (solver.method in config["custom_methods"])
+        found: dict[str, Any] = {
+            "method": solver.method,
+            "weighting": run.weighting,
+            "rank": solver.rank,
+        }
+        found |= {"alpha": alpha} | {key: config.get(key) for key in keys}
+        found |= {key: value for key, value in vars(own).items() if key != "alpha" and value}
+        found["empty"] = [each.name for each in run.empties if each.path] or None
+        return {key: value for key, value in found.items() if value is not None}
+
+
+def _announced(image: Image) -> Image:
+    for text in image.warnings:
+        # With no registry, Python does not hide a warning that an earlier scan has had too.
+        warnings.warn_explicit(text, DataWarning, "mpirecon", 0, "mpirecon")
+    return image
+
+
+def reconstruct(calibration: Calibrations, scan: Files, **keywords: Unpack[Keywords]) -> Image:
+    """The image of a scan. With no keywords, the files decide every setting.
+
+    `calibration` is a file or a bare matrix; a list of them, for patches; or a mapping from each
+    tracer's name to either. `scan` is a file or an array, or a list that holds its patches.
+
+    The keywords are a config's keys, in the singular: `method` (tv, std, snr, rsvd1, rsvd2, exact,
+    l1, or a function), `weighting`, `rank`, `alpha` (a number or a rule), `background`, `band_hz`,
+    `channels`, `sweeps`, `empty`, `grid` and so on. `frames=(first, last)` averages only those,
+    and `group=n` makes a time series. `work_dir` keeps the set-up on disk for later calls.
+
+    Bad input raises `InputError`. Doubts are Python warnings, and stay in `image.warnings`.
+    """
+    return Reconstructor(calibration, **keywords)(scan)

@@ -1,0 +1,205 @@
+"""The keywords of `reconstruct`: the config's keys, checked by the config's schema."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import numpy as np
+
+from mpirecon.api.inputs import Data
+from mpirecon.arrays import Array
+from mpirecon.errors import InputError
+from mpirecon.grid import Grid
+from mpirecon.methods import Options
+from mpirecon.solver import Solver
+from mpirecon.solvers.operands import UserSolve
+from mpirecon.study.config import Config, alphas, check_numbers, checked
+from mpirecon.study.schema import nearest_word, schema, with_defaults
+
+DEFAULT_METHOD, DEFAULT_CACHE_GB = "tv", 20.0
+Numbers = Sequence[float] | Array
+
+
+class ScanKeywords(TypedDict, total=False):
+    """Those that belong to one measurement."""
+
+    empty: Data | Sequence[Data] | None
+    variable: str | None
+    positions_mm: Sequence[Numbers] | Array | None
+    crop: Sequence[int] | None
+    frames: Sequence[int] | None
+    group: int | None
+    series: bool | Mapping[str, object] | None
+
+
+class Keywords(ScanKeywords, total=False):
+    method: str | UserSolve | None
+    weighting: str | None
+    rank: int | str | None
+    alpha: float | str | Mapping[str, float] | None
+    rule: str | None
+    background: str | None
+    band_hz: Numbers | None
+    channels: int | Sequence[int] | None
+    sweeps: int | None
+    omega: float | None
+    seed: int | None
+    rsvd: Mapping[str, int] | None
+    rsvd2_filter: str | None
+    snr: Mapping[str, object] | None
+    dp_bound: Mapping[str, float] | None
+    custom_methods: Mapping[str, str | UserSolve] | None
+    grid: Sequence[int] | None
+    field_of_view_mm: Numbers | None
+    calibration_variable: str | None
+    checksums: Mapping[str, str] | None
+    max_input_gb: float | None
+    work_dir: str | os.PathLike[str] | None
+    cache_gb: float | None
+
+
+_PLURALS = {"method": "methods", "weighting": "weightings", "rank": "ranks", "rule": "rules"}
+_OURS = {*ScanKeywords.__annotations__, "work_dir", "cache_gb", "alpha", "custom_methods"}
+
+
+def require_known(keywords: Mapping[str, object], known: Mapping[str, object]) -> None:
+    for name in keywords.keys() - known.keys():
+        if name in Keywords.__annotations__:
+            raise InputError(f"{name}: belongs to the set-up. Give it to Reconstructor itself.")
+        raise InputError(f"{name}: unknown keyword. The nearest is {nearest_word(name, known)}.")
+
+
+def in_the_singular(message: str) -> str:
+    """A config's message, as it applies to keywords and flags."""
+    plurals = "|".join(_PLURALS)
+    message = re.sub(r"^measurements\[1\]\.", "", message, flags=re.M)
+    message = re.sub(rf"\b({plurals})s: \[(\w+)[^]]*\]", r"\1: \2", message)
+    return re.sub(rf"^({plurals})s(\[1\])?:", r"\1:", message, flags=re.M)
+
+
+def _plain(value: object) -> object:
+    """As YAML would give it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _alpha_or_rule(key: str, value: object) -> float | str:
+    try:
+        number = float(str(value))
+    except ValueError:
+        rules = schema()["properties"]["rules"]["items"]["enum"]
+        if str(value).lower() in rules:
+            return str(value).lower()
+        number = np.nan
+    if not 0 < number < np.inf:
+        raise InputError(
+            f"{key}: must be one number greater than 0, or a rule such as auto, not {value!r}."
+        )
+    return number
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Those of the set-up. What the user left out, the files decide."""
+
+    given: Config
+    config: Config  # With the defaults.
+    alpha: float | str  # A number, or a rule.
+    function: UserSolve | None
+
+    @classmethod
+    def of(cls, keywords: Keywords) -> "Settings":
+        require_known(keywords, Keywords.__annotations__)
+        given: Config = {
+            _PLURALS.get(key, key): _plain(value)
+            for key, value in keywords.items()
+            if key not in _OURS and value is not None
+        }
+        custom = dict(keywords.get("custom_methods") or {})
+        method = keywords.get("method") or DEFAULT_METHOD
+        if callable(method):
+            custom, method = {"custom": method}, "custom"
+        named = {n: f"python:{n}" if callable(f) else _plain(f) for n, f in custom.items()}
+        given |= {"methods": _plain(method), "custom_methods": named}
+        if isinstance(alpha := keywords.get("alpha"), Mapping):
+            given["alpha"], alpha = _plain(alpha), None
+        if isinstance(given.get("snr"), dict) and "threshold" in given["snr"]:
+            given["snr"]["thresholds"] = given["snr"].pop("threshold")
+        given = checked(given)
+        config = with_defaults({"ranks": ["auto"], "rules": ["auto"]} | given, schema(tuple(named)))
+        several = {key: given.get(key, ()) for key in _PLURALS.values()}
+        for key, values in (several | {"snr.thresholds": config["snr"]["thresholds"]}).items():
+            if len(values) > 1:
+                raise InputError(f"{key}: one image takes one value. Compare several in a study.")
+        check_numbers(config)
+        if alpha is not None and "rules" in given and alpha != given["rules"][0]:
+            raise InputError(f"rule: would choose α, but alpha is {alpha!r}. Give one of the two.")
+        choice = config["rules"][0] if alpha is None else _alpha_or_rule("alpha", alpha)
+        function = custom.get(config["methods"][0])
+        return cls(given, config, choice, function if callable(function) else None)
+
+    @property
+    def solver(self) -> Solver:
+        solver, thresholds = Solver(self.config["methods"][0]), self.config["snr"]["thresholds"]
+        if solver.kind.operand == "subset" and thresholds:
+            return Solver(solver.method, threshold=thresholds[0])
+        return Solver(solver.method, self.config["ranks"][0]) if solver.kind.is_reduced else solver
+
+    @property
+    def options(self) -> Options:
+        config = self.config
+        custom = self.function or config["custom_methods"].get(self.solver.method)
+        return Options(config["sweeps"], config["omega"], config["rsvd2_filter"], custom)
+
+    @property
+    def alphas(self) -> Array:
+        return np.array(alphas(self.config))
+
+    @property
+    def grid(self) -> Grid | None:
+        config = self.config
+        return Grid.of(config["grid"], config.get("field_of_view_mm")) if "grid" in config else None
+
+
+@dataclass(frozen=True)
+class ScanSettings:
+    variable: str | None
+    positions_mm: list[list[float]]
+    crop: list[int] | None
+    frames: list[int] | None
+    group: int | None  # None for one image of all the frames.
+    alpha: float | str | None  # Of a time series, where it has its own.
+
+    @classmethod
+    def of(cls, keywords: ScanKeywords) -> "ScanSettings":
+        given: Any = _plain({k: v for k, v in keywords.items() if k != "empty" and v is not None})
+        wanted = given.get("series", False)
+        if not isinstance(wanted, bool | dict):
+            raise InputError(f"series: must be True or a mapping, not {wanted!r}.")
+        series = dict(wanted) if isinstance(wanted, dict) else {}
+        for key in {"method", "rank", "weighting"} & set(series):
+            raise InputError(f"series.{key}: is a keyword of its own here. Give {key} itself.")
+        series |= {key: given[key] for key in ("frames", "group") if key in given}
+        entry = {key: given.get(key) for key in ("variable", "positions_mm", "crop")}
+        (entry,) = checked({"measurements": entry | {"name": "m", "series": series}})[
+            "measurements"
+        ]
+        series = entry["series"]
+        first, last = series.get("frames", (1, 1))
+        if first > last:
+            raise InputError(f"frames: runs from {first} to {last}. Give the earlier one first.")
+        return cls(
+            entry.get("variable"),
+            entry.get("positions_mm", []),
+            entry.get("crop"),
+            series.get("frames"),
+            series.get("group", None if wanted is False else 1),
+            _alpha_or_rule("series.alpha", series["alpha"]) if "alpha" in series else None,
+        )

@@ -1,0 +1,143 @@
+"""Keeping set-ups for the next scan, in memory and perhaps in a folder, by what they are of."""
+
+import contextlib
+import hashlib
+import json
+import logging
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from mpirecon.bundle import PACKAGE
+from mpirecon.errors import InputError
+from mpirecon.io import drafts, results
+from mpirecon.notices import collected
+
+_ABANDONED_SECONDS = 24 * 3600
+log = logging.getLogger(__name__)
+
+
+class Storable(Protocol):
+    def save(self, path: Path) -> None: ...
+
+    @classmethod
+    def load(cls, path: Path) -> Self: ...
+
+
+V = TypeVar("V", bound=Storable)
+
+
+@cache
+def _library() -> str:
+    sources = sorted(PACKAGE.rglob("*.py"))
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sources)).hexdigest()
+
+
+def _plain(value: object) -> object:
+    assert isinstance(value, np.ndarray)
+    return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+
+
+def key_of(*parts: object) -> str:
+    """For settings, arrays, hashes of files and other keys."""
+    text = json.dumps(parts, sort_keys=True, default=_plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class _Entry(Generic[V]):
+    key: str
+    value: V
+    warnings: list[str]
+
+
+class Store:
+    def __init__(self, work_dir: Path | None, limit_gb: float) -> None:
+        self.folder = work_dir and work_dir.absolute() / "cache"
+        self.limit = limit_gb * 1e9
+        self._last: dict[str, _Entry[Any]] = {}
+
+    @property
+    def hashes(self) -> Path | None:
+        return self.folder and self.folder / "hashes"
+
+    def get(self, kind: type[V], slot: str, key: str, make: Callable[[Path | None], V]) -> V:
+        """The value for `key`. Memory holds the last one of each slot.
+
+        `make` may build large arrays straight into the file that it is given. What it warns of is
+        said again whenever its value is used.
+        """
+        entry = self._last.pop(slot, None)
+        if entry is None or entry.key != key:
+            del entry  # Two matrices may not fit.
+            path = self.folder and self.folder / f"{slot}-{key_of(key, _library())}.h5"
+            entry = (path and self._read(kind, key, path)) or self._made(key, make, path)
+        self._last[slot] = entry
+        for text in entry.warnings:
+            log.warning("%s", text)
+        value: V = entry.value
+        return value
+
+    @staticmethod
+    def _read(kind: type[V], key: str, path: Path) -> _Entry[V] | None:
+        try:
+            warnings = json.loads(results.Result(path).attributes["warnings"])
+            entry = _Entry(key, kind.load(path), warnings)
+        except (OSError, KeyError, ValueError):  # Absent, dropped just now, or damaged.
+            with contextlib.suppress(OSError):
+                path.unlink()
+            return None
+        with contextlib.suppress(OSError):
+            path.touch()
+        return entry
+
+    def _made(self, key: str, make: Callable[[Path | None], V], path: Path | None) -> _Entry[V]:
+        if path is not None:
+            draft = drafts.draft_of(path)
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with collected() as warnings:
+                    value = make(draft)
+                value.save(draft)
+                results.write(draft, {}, {"warnings": json.dumps(warnings)})
+                drafts.flush(draft)
+                if not path.exists():  # Else another call was faster, and may be reading its own.
+                    draft.replace(path)
+                return _Entry(key, value, warnings)
+            except InputError:
+                raise
+            except OSError as error:
+                log.warning(
+                    "%s cannot keep the set-up for the next call (%s). Free some space, or name "
+                    "another work_dir.",
+                    path.parent,
+                    error.strerror or error,
+                )
+            finally:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+        with collected() as warnings:
+            return _Entry(key, make(None), warnings)
+
+    def trim(self) -> None:
+        """Drop the files that were used longest ago. Whoever has one mapped can still read it."""
+        found: list[tuple[os.stat_result, Path]] = []
+        for path in self.folder.glob("*.h5") if self.folder else ():
+            with contextlib.suppress(OSError):
+                found.append((path.stat(), path))
+        total = 0
+        for facts, path in sorted(found, key=lambda each: -each[0].st_mtime):
+            if path.name.startswith(drafts.PREFIX):
+                drop = time.time() - facts.st_mtime > _ABANDONED_SECONDS
+            else:
+                drop = total + facts.st_size > self.limit
+                total += facts.st_size * (not drop)
+            if drop:
+                with contextlib.suppress(OSError):
+                    path.unlink()

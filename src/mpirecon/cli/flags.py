@@ -1,0 +1,62 @@
+"""A flag for each keyword of `mpirecon.reconstruct`. The library checks their values."""
+
+import argparse
+from typing import Any
+
+_MAPPING: dict[str, Any] = {"action": "append", "metavar": "KEY=VALUE"}
+_XYZ: dict[str, Any] = {"nargs": 3, "metavar": ("NX", "NY", "NZ")}
+MAPPINGS = ("rsvd", "snr", "dp_bound", "custom_methods", "checksums")
+
+
+def add_bare(parser: Any) -> None:
+    parser.add_argument("--grid", type=int, help="the voxels of a bare matrix", **_XYZ)
+    parser.add_argument(
+        "--calibration-variable", metavar="NAME", help="the matrix, in a .mat or .npz file"
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the scan, in a .mat or .npz file")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the method").add_argument
+    add("--method", help="tv (default), std, snr, rsvd1, rsvd2, exact, l1, or a custom one")
+    add("--alpha", help="a number, a rule (default: auto), or a grid such as '{count: 30}'")
+    add("--rule", help="auto, dp, dp_bound, qo, qo_global, lcurve or gcv")
+    add("--rank", metavar="K", help="for snr, rsvd1 and rsvd2 (default: auto)")
+    add("--sweeps", metavar="N", help="of Kaczmarz (default: 20)")
+    add("--omega", help="Kaczmarz's relaxation (default: 1)")
+    add("--seed", help="of the rSVD (default: 0)")
+    add("--rsvd", help="p, q or max_rank", **_MAPPING)
+    add("--rsvd2-filter", metavar="FILTER", help="paper (default) or tikhonov")
+    add("--snr", help="source or threshold", **_MAPPING)
+    add("--dp-bound", help="tau, delta, sigma or epsilon", **_MAPPING)
+    add("--custom-methods", action="append", metavar="NAME=FILE:FUNCTION", help="your own")
+
+    add = parser.add_argument_group("the system; unless given, the files decide").add_argument
+    add("--weighting", help="whitened, plain or row_norm")
+    add("--background", help="measurement, calibration, interpolated or none")
+    add("--band-hz", nargs=2, metavar=("LOW", "HIGH"))
+    add("--channels", nargs="+", metavar="N", help="counted from 1")
+
+    add = parser.add_argument_group("the scans").add_argument
+    add("--empty", action="append", metavar="FILE", help="take the empty frames from this file")
+    add("--frames", nargs=2, metavar=("FIRST", "LAST"), help="use only these, counted from 1")
+    add("--group", metavar="N", help="make a time series of N frames an image")
+    add("--series", nargs="?", const=True, metavar="MAPPING", help="make a time series")
+    add("--patches", action="store_true", help="the scans are the patches of one measurement")
+    add(
+        "--positions-mm", nargs="+", action="extend", metavar="X Y Z", type=float,
+        help="where the field-free point rests, for each patch",
+    )  # fmt: skip
+    add("--crop", help="keep only the middle voxels", **_XYZ)
+
+    files = parser.add_argument_group("the files")
+    add_bare(files)
+    add = files.add_argument
+    add("--field-of-view-mm", nargs=3, metavar=("X", "Y", "Z"), help="of a bare matrix")
+    add("--checksums", action="append", metavar="FILE=SHA256", help="what a file must be")
+    add("--max-input-gb", metavar="GB", help="the most that a header may claim (default: 200)")
+    add(
+        "--work-dir", default=".mpirecon", metavar="DIR",
+        help="keeps the set-up for the next call (default: .mpirecon)",
+    )  # fmt: skip
+    add("--cache-gb", type=float, metavar="GB", help="the most that it holds (default: 20)")

@@ -1,0 +1,1 @@
+"""What the workflow needs around the library: starting, staying fresh, and running a job."""

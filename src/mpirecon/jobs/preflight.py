@@ -1,0 +1,102 @@
+"""Checking the files' headers against the config, before any heavy work."""
+
+import math
+import shutil
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from mpirecon.errors import InputError
+from mpirecon.io.formats import is_url
+from mpirecon.solvers.methods.custom import load_function
+from mpirecon.study.case import Case
+from mpirecon.study.files import File
+from mpirecon.study.plan import Plan
+from mpirecon.system import checks
+from mpirecon.system.calibration import Calibration, calibrations_of
+from mpirecon.system.measurement import Measurement
+
+Ready = Callable[[File], bool]
+
+
+def _check_disk(needs: dict[str, float]) -> None:
+    needed = sum(size for path, size in needs.items() if not Path(path).exists())
+    folder = next(
+        each for each in Path(next(iter(needs), "./x")).absolute().parents if each.exists()
+    )
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise InputError(
+            f"The matrices and scans of this study need {needed / 1e9:.3g} GB, but {folder} has "
+            f"{free / 1e9:.3g} GB free. Free some space, narrow band_hz, or work elsewhere with -d."
+        )
+
+
+def _simulation_needs(case: Case) -> dict[str, float]:
+    simulation = case.config["simulation"]
+    voxels, samples = math.prod(simulation["grid"]), math.lcm(*simulation["dividers"])
+    checks.check_size(case.config, math.inf, voxels)
+    frames = simulation["frames"] + simulation["empty_frames"]
+    scans = {file.path: 6.0 * samples * frames for file in case.files.values() if file.simulated}
+    return scans | {case.calibrations[0].path: 13.0 * samples * voxels}
+
+
+def _check_measurement(
+    plan: Plan, case: Case, name: str, calibrations: list[Calibration]
+) -> Measurement:
+    entry, opened = case.measurement(name), plan.headers.open
+    measurement = Measurement.of(
+        [opened(each) for each in case.scans(name)],
+        [opened(each) for each in case.empties(name)],
+        entry.get("positions_mm", ()),
+    )
+    layout = checks.check_files(calibrations, measurement)
+    checks.check_settings(case.config, calibrations, measurement, layout, entry.get("crop"))
+    if "series" in entry:
+        checks.check_frames(f"series of {name}", entry["series"].get("frames"), measurement)
+    return measurement
+
+
+def _check_case(plan: Plan, case: Case, ready: Ready, fresh: Collection[str]) -> dict[str, float]:
+    """Returns the bytes of each matrix."""
+    for file in filter(ready, case.files.values()):
+        plan.headers.open(file)
+    if not all(map(ready, case.calibrations)):
+        return {}
+    calibrations, needs = calibrations_of(case.places, case.tracers, plan.headers.open), {}
+    for name in case.names:
+        own, partners = case.scans(name) + case.empties(name), []
+        if all(map(ready, own)):
+            measurement = _check_measurement(plan, case, name, calibrations)
+            partners = measurement.partners
+            if any(plan.locate(each.path) in fresh for each in own):
+                checks.warn_of_doubts(calibrations, measurement)
+        for weighting in case.config["weightings"]:
+            for system in case.systems(name, weighting):
+                n, m = checks.system_shape(case.config, calibrations[system.place], partners)
+                checks.check_size(case.config, n, m)
+                needs[plan.locate(case.matrix(system))] = 4.0 * n * m
+    return needs
+
+
+def check(plan: Plan, fresh: Collection[str] = (), require_local: bool = True) -> None:
+    """Check the files that are there. Simulated ones may be stale, and count only if `fresh`.
+
+    A job names its own inputs as fresh, and so also gets the warnings about them.
+    """
+
+    def ready(file: File) -> bool:
+        if file.simulated:
+            return plan.locate(file.path) in fresh
+        return plan.exists(file) or (require_local and not is_url(file.location))
+
+    needs: dict[str, float] = {}
+    for case in plan.cases:
+        if "simulation" in plan.config:
+            needs |= {plan.locate(path): size for path, size in _simulation_needs(case).items()}
+        needs |= _check_case(plan, case, ready, fresh)
+    _check_disk(needs)
+
+
+def check_custom_methods(plan: Plan) -> None:
+    for name in set(plan.config["methods"]) & set(plan.config["custom_methods"]):
+        load_function(plan.config["custom_methods"][name])

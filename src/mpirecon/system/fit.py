@@ -1,0 +1,135 @@
+"""Whether any nonnegative image explains the data, and if none does, what may be wrong.
+
+No header tells of a swapped cable or a flipped sign. The test is of the data against the
+calibration, so a strong penalty or a low rank raises no alarm.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from mpirecon.arrays import Array
+from mpirecon.solvers.norms import norm_of
+from mpirecon.solvers.operands import Operator
+from mpirecon.system.problem import Problem
+from mpirecon.system.rows import Rows
+
+# As shares of the signal's norm.
+_SOUND, _MOST = 0.25, 0.5**0.5
+_CLEARLY_BETTER = 0.5  # What a repair must leave of the unexplained part, to be named.
+_AUDIBLE, _LOUD = 1.3, 3.0  # The data's norm over the noise's.
+_SPIKES = 0.01  # The share of rows that drift or interference may fill in an empty scan.
+_STEPS, _LOOK_EVERY = 100, 5
+_DELAYS = (1, -1, 2, -2, 3, -3, 4, -4)
+
+
+def _left(problem: Problem, residuals: Array) -> Array:
+    """The share of the signal that is unexplained, once the noise is allowed for."""
+    noise = (problem.delta or 0.0) ** 2
+    signal = max(problem.y @ problem.y - noise, 1e-300)
+    return np.asarray(np.sqrt(np.maximum(np.square(residuals) - noise, 0) / signal))
+
+
+def _is_loud(problem: Problem) -> bool:
+    if problem.variance is None:
+        return bool(problem.y.any())
+    usual = np.argsort(np.abs(problem.y))[: len(problem.y) - int(_SPIKES * len(problem.y) + 4)]
+    return bool(np.square(problem.y[usual]).sum() > _LOUD**2 * problem.variance[usual].sum())
+
+
+def _best_fits(operator: Operator, data: Array, enough: float = 0) -> Array:
+    """The relative residual of each row of `data` after accelerated projected gradient steps."""
+    data = (data / np.linalg.norm(data, axis=1, keepdims=True)).astype(np.float32)
+    x = ahead = np.zeros((len(data), operator.columns), np.float32)
+    rate = np.float32(0.9 / norm_of(operator, 0.05) ** 2)
+    for step in range(1, _STEPS + 1):
+        new = np.maximum(ahead - rate * operator.adjoint(operator.forward(ahead) - data), 0)
+        x, ahead = new, new + np.float32((step - 1) / (step + 2)) * (new - x)
+        if step % _LOOK_EVERY == 0:
+            residuals = np.linalg.norm(operator.forward(x) - data, axis=1)
+            if residuals.max() < enough:
+                break
+    return np.asarray(residuals)
+
+
+def _repairs(problem: Problem) -> Iterator[tuple[str, Array, Array]]:
+    """Faults that are cheap to undo: each with an order of the channels and a factor on spectra.
+
+    An order with a negative sign stands for the complex conjugate.
+    """
+    used = np.unique(np.hstack([each.rows.channel for each in problem.blocks]))
+    order = np.arange(used.max() + 1)
+    bins = np.arange(max(each.rows.bin.max() for each in problem.blocks) + 1)
+    ones = np.ones((len(order), len(bins)), complex)
+    yield "the negated data fit, so the scan probably has the opposite polarity", order, -ones
+    if problem.blocks[0].rows.imaginary.any():
+        text = "the conjugated data fit, so the two files probably differ in the sign of the FFT"
+        yield text, -order - 1, ones
+    for channel in used if len(used) > 1 else ():
+        text = (
+            f"the data fit with channel {channel + 1} negated, so its polarity is probably flipped"
+        )
+        yield text, order, np.where(order[:, None] == channel, -ones, ones)
+    for a, b in combinations(used, 2) if len(used) <= 4 else ():
+        text = f"the data fit with channels {a + 1} and {b + 1} swapped, so check the cables"
+        yield text, np.where(order == a, b, np.where(order == b, a, order)), ones
+    for delay in _DELAYS if problem.samples else ():
+        text = f"the data fit once shifted by {delay} sample(s), so check the trigger"
+        yield text, order, ones * np.exp(-2j * np.pi * delay * bins / (problem.samples or 1))
+
+
+def _repaired(rows: Rows, y: Array, order: Array, factor: Array) -> Array:
+    spectra = np.zeros((len(y), *factor.shape), complex)
+    raw = y / np.where(rows.weight > 0, rows.weight, np.inf)
+    spectra.view(float)[:, rows.channel, 2 * rows.bin + rows.imaginary] = raw
+    spectra = factor * (spectra.conj() if order[0] < 0 else spectra[:, order])
+    return np.array([rows.weight * rows.pick(each) for each in spectra])
+
+
+def _best_repair(problem: Problem) -> tuple[str, float]:
+    """The repair after which least is unexplained, and that share."""
+    texts, trials = [], []
+    for text, order, factor in _repairs(problem):
+        blocks = [replace(b, y=_repaired(b.rows, b.y, order, factor)) for b in problem.blocks]
+        if (trial := replace(problem, blocks=blocks)).y.any():
+            texts.append(text)
+            trials.append(trial)
+    fits = _best_fits(problem.operand, np.array([each.y for each in trials]))
+    left = [_left(t, fit * np.linalg.norm(t.y)) for t, fit in zip(trials, fits, strict=True)]
+    return texts[int(np.argmin(left))], float(np.min(left))
+
+
+def held_back(problem: Problem, residual: float) -> float:
+    """The share of a loud signal that this residual leaves unexplained if that is most; else 0."""
+    share = float(_left(problem, np.array(residual)))
+    return share if share > _MOST and _is_loud(problem) else 0.0
+
+
+def misfit(problem: Problem, x: Array) -> str:
+    """A warning, or nothing. `x` is an image at hand: if it fits, no more need be tried."""
+    y, size = problem.y, float(np.linalg.norm(problem.y))
+    if not size > _AUDIBLE * (problem.delta or 0.0):
+        return ""
+    # Negative tracer can be imitated by a hole in a bright image, which a residual does not show.
+    likeness = problem.operand.adjoint((y / size)[None])
+    inverted = -likeness.min() > likeness.max()
+    if not inverted and _left(problem, problem.operand.residuals(x[None], y))[0] < _SOUND:
+        return ""
+    enough = 0 if inverted else np.hypot(0.9 * _SOUND, (problem.delta or 0.0) / size)
+    left = float(_left(problem, size * _best_fits(problem.operand, y[None], enough))[0])
+    if left < (_SOUND / 5 if inverted else _SOUND):
+        return ""
+    cause, after = _best_repair(problem)
+    if after < _CLEARLY_BETTER * min(left, _MOST):
+        cause += f" ({100 * after:.0f} % then)"
+    elif left > _MOST and _is_loud(problem):
+        cause = "check that the calibration is of this scanner, sequence and tracer, and that the "
+        cause += "background is right"
+    else:
+        return ""
+    return (
+        f"the image explains too little of the data: a nonnegative fit leaves {100 * left:.0f} % "
+        f"of the signal unexplained. Do not trust it; {cause}."
+    )

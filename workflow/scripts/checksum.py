@@ -1,0 +1,12 @@
+from pathlib import Path
+
+from mpirecon.io.download import verified_sha256
+from mpirecon.io.identity import settled_stamp
+from mpirecon.io.records import write_record
+from mpirecon.jobs.job import job
+
+with job(snakemake) as out:
+    file, location = Path(snakemake.input.file), snakemake.params.location
+    receipt = {"location": location, "bytes": file.stat().st_size, "stamp": settled_stamp(file)}
+    sha256 = verified_sha256(file, location, **snakemake.params.expected)
+    write_record(out.receipt, receipt | {"sha256": sha256})

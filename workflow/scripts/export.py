@@ -1,0 +1,18 @@
+from pathlib import Path
+
+from mpirecon.io import exchange
+from mpirecon.io.mdf_carried import carried_fields
+from mpirecon.io.tables import read_csv
+from mpirecon.jobs.job import job
+from mpirecon.reconstruction import Reconstruction
+
+with job(snakemake) as out:
+    inputs = snakemake.input
+    header = carried_fields(Path(inputs.scans[0]))
+    results = {each.key: each for each in map(Reconstruction.load, inputs.reconstructions)}
+    out.folder.mkdir()
+    for row in read_csv(inputs.choices).dropna(subset="index").to_dict("records"):
+        image = results[row["weighting"], row["solver"]].at(row["index"])
+        for suffix in ("mdf", "nii.gz"):
+            path = out.folder / f"{row['weighting']}-{row['solver']}-{row['rule']}.{suffix}"
+            exchange.write(path, image, header, row["rule"], row["flag"])

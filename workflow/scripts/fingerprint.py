@@ -1,0 +1,7 @@
+from mpirecon.evaluation.fingerprint import fingerprint
+from mpirecon.io.records import write_record
+from mpirecon.jobs.job import job
+
+with job(snakemake) as out:
+    (calibration,), params = snakemake.input.calibration, snakemake.params
+    write_record(out.record, fingerprint(calibration, params.known, params.by_url))

@@ -1,0 +1,11 @@
+from mpirecon.jobs.job import check_headers, job
+from mpirecon.system.calibration import open_calibrations
+from mpirecon.system.measurement import open_checked
+from mpirecon.system.statistics import Statistics
+
+with job(snakemake) as out:
+    check_headers(snakemake)
+    inputs, params = snakemake.input, snakemake.params
+    calibration = open_calibrations(inputs.calibration, **params.calibration)[0]
+    scan = open_checked(inputs.scan, params.scan["variable"])
+    Statistics.of(scan, calibration.scan, params.scan["unmarked"]).save(out.statistics)
