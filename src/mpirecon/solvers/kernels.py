@@ -137,17 +137,26 @@ def sweep_slabs(
                 if bottom == len(matrix):
                     _toward_positive(x, slack, omega, cuts[slab], cuts[slab + 1])
 
-        block = meeting % len(gram)
-        top, bottom = block * BLOCK, min((block + 1) * BLOCK, len(matrix))
+        if meeting < sweeps * len(gram):
+            top = meeting % len(gram) * BLOCK
+            bottom, sums = min(top + BLOCK, len(matrix)), partial[(meeting + 1) % 2]
+            # One image is bound by the memory, which is fastest along whole rows.
+            rows = DEPTH if len(x) == 1 else BLOCK
+            for row in range(top, bottom, rows):
+                for slab in range(first, end):
+                    if reached(arrivals, slab) > meeting:
+                        continue
+                    if row == top:
+                        sums[slab] = 0
+                    start, stop = cuts[slab], cuts[slab + 1]
+                    if len(x) == 1:
+                        _dot_one(matrix, x, sums[slab], row, 0, row - top, start, stop)
+                    else:
+                        _dots(matrix, x, sums[slab], top, bottom, start, stop)
+            if first == 0 and reached(arrivals, 0) == meeting:
+                for row in range(top, bottom):
+                    for g in range(len(x)):
+                        sums[0, g, row - top] += dual[row, g] - y[row, min(g, y.shape[1] - 1)]
         for slab in range(first, end):
-            if reached(arrivals, slab) > meeting:
-                continue
-            if meeting < sweeps * len(gram):
-                sums = partial[(meeting + 1) % 2, slab]
-                sums[:] = 0
-                _dots(matrix, x, sums, top, bottom, cuts[slab], cuts[slab + 1])
-                if slab == 0:
-                    for row in range(top, bottom):
-                        for g in range(len(x)):
-                            sums[g, row - top] += dual[row, g] - y[row, min(g, y.shape[1] - 1)]
-            arrive(arrivals, slab, meeting + 1)
+            if reached(arrivals, slab) == meeting:
+                arrive(arrivals, slab, meeting + 1)
