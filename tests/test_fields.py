@@ -12,6 +12,7 @@ from mpirecon.errors import InputError
 from mpirecon.grid import Grid
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
+from mpirecon.system.calibration import open_calibrations
 from mpirecon.system.compatibility import require_measurement
 from mpirecon.system.sequence import doubts
 from mpirecon.system.transfer import transfer_divisor
@@ -186,6 +187,12 @@ def test_what_one_chain_blocks_is_dropped_from_both_files():
     pair = pair, measurement({}, transfer="another chain", millivolts=True)
     for divisor in (transfer_divisor(*pair), transfer_divisor(*pair[::-1])):
         assert np.flatnonzero(1 / divisor[0] == 0).tolist() == [4]
+
+
+def test_calibrations_in_different_units_do_not_make_one_system(lab):
+    paths = [labs.write_calibration(f"{each}.mdf", lab, millivolts=each) for each in (False, True)]
+    with pytest.raises(InputError, match="receiver units differ"):
+        open_calibrations(paths, ["free", "bound"])
 
 
 def test_an_empty_file_needs_the_measurements_chain(lab):

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +14,7 @@ import lab as labs
 import literal
 from lab import MMOL, Lab
 from literal import relative
-from matlab import save_version_73
+from matlab import STRING, save_version_5, save_version_73
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
 from running import in_process, lab_config, read
@@ -269,6 +270,46 @@ def test_bare_arrays(lab, name, is_complex):
         "alpha": {"start": ALPHA, "count": 1},
     }
     assert relative(read(in_process(config, "plain")), literal.algorithm_1(A, y, ALPHA)) < 1e-3
+
+
+def bare_forms():
+    return st.fixed_dictionaries(
+        {
+            "save": st.sampled_from([save_version_5, save_version_73]),
+            "holder": st.sampled_from([lambda a: a, lambda a: {"inner": a}, lambda a: [a]]),
+            "beside": st.sets(st.sampled_from(["freq", "note"])),
+            "sparse": st.booleans(),
+        }
+    )
+
+
+def save_bare(path, array, save, holder, beside, sparse):
+    others = {"freq": np.arange(float(len(array))), "note": STRING}
+    array = scipy.sparse.csc_array(array) if sparse and array.ndim == 2 else array
+    Path(path).unlink(missing_ok=True)
+    save(path, {name: others[name] for name in sorted(beside)} | {"data": holder(array)})
+    return path
+
+
+@settings(max_examples=30)
+@given(bare_forms(), bare_forms(), st.booleans(), st.booleans())
+def test_combinations_of_bare_forms(calibration, measurement, by_channel, averaged):
+    lab = Lab()
+    scans, frames = (
+        np.fft.rfft(each - lab.blanks.mean(0))[..., 2:15].T for each in (lab.scans, lab.frames)
+    )
+    if not by_channel:
+        scans, frames = (np.vstack(each.swapaxes(0, 1)) for each in (scans, frames))
+    data = save_bare("u.mat", frames.mean(-1) if averaged else frames, **measurement)
+    config = {
+        "calibration": save_bare("S.mat", scans, **calibration),
+        "grid": [4, 3, 2],
+        "measurements": {"name": "u", "file": data},
+        "ranks": 5,
+        "alpha": {"start": ALPHA, "count": 1},
+    }
+    expected = literal.algorithm_1(*literal.system(lab, "plain"), ALPHA)
+    assert relative(read(in_process(config, "plain")), expected) < 1e-3
 
 
 def test_bare_frames_are_whitened_by_a_bare_empty_file(lab):

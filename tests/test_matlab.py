@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_matrix, csc_array
 
+import mpirecon
 from matlab import STRING, save_version_5, save_version_73
 from mpirecon.errors import InputError
 from mpirecon.grid import Grid
@@ -13,6 +14,7 @@ from mpirecon.io.bare import from_array
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
 from mpirecon.system.compatibility import require_measurement
+from mpirecon.system.measurement import open_measurement
 
 GRID, PATH = Grid.of([3, 2, 1]), Path("a.mat")
 CUBE = np.random.default_rng(0).normal(size=(40, 2, 6, 2)).view(complex)[..., 0]
@@ -113,7 +115,7 @@ def test_channels_on_an_axis_of_their_own(save, frames):
     np.testing.assert_array_equal(values(calibration), CUBE)
     PATH.unlink()
     save(u=CUBE[..., frames], freq=HERTZ)
-    scan = open_scan(Source(PATH, rows=calibration.row_shape))
+    (scan,) = open_measurement(calibration, [str(PATH)]).files
     require_measurement(calibration, scan, None)
     np.testing.assert_array_equal(values(scan), np.atleast_3d(CUBE[..., frames]))
 
@@ -126,8 +128,10 @@ def test_data_without_the_matrixs_channels_are_refused(data):
         require_measurement(calibration, scan, None)
 
 
-def test_a_sparse_matrix_in_memory():
-    np.testing.assert_array_equal(values(from_array(Source(PATH), coo_matrix(S)))[:, 0], S)
+@pytest.mark.parametrize(("matrix", "data"), [(coo_matrix(S), U), (CUBE, CUBE[..., 1])])
+def test_arrays_in_memory_take_the_same_forms(matrix, data):
+    image = mpirecon.reconstruct(matrix, data, grid=[3, 2, 1], method="exact", alpha=1e-6)
+    np.testing.assert_allclose(image.concentration.ravel(), np.eye(6)[1], atol=1e-3)
 
 
 def test_a_sparse_matrix_counts_at_its_full_size(save):

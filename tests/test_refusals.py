@@ -216,10 +216,9 @@ def test_bare_files_cut_short(name, length):
 
 
 def test_several_arrays_need_a_name():
-    np.savez("S.npz", S=np.ones((9, 6)), T=np.ones((9, 6)))
-    np.save("b.npy", np.ones(9))
-    config = {"calibration": "S.npz", "measurements": {"name": "b", "file": "b.npy"}}
-    with pytest.raises(InputError, match=r"\['S', 'T'\].*calibration_variable"):
+    np.savez("S.npz", S=np.ones((9, 6)), b=np.ones(9))
+    config = {"calibration": "S.npz", "measurements": {"name": "b", "file": "S.npz"}}
+    with pytest.raises(InputError, match=r"\['S', 'b'\].*calibration_variable"):
         checked(config | {"grid": [3, 2, 1]})
 
 

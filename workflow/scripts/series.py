@@ -13,12 +13,10 @@ with job(snakemake) as out:
     options, alpha = Options(**params.options), wanted["alpha"]
     for choices in inputs.choices:
         alpha = chosen_alpha(choices, problem.weighting, solver.stem, alpha)
-    measurement, calibrations = (
-        loading.measurement(inputs, params),
-        loading.calibrations(inputs, params),
-    )
+    calibration = loading.calibrations(inputs, params)[0]
+    measurement = loading.measurement(inputs, params, calibration)
     series = solve_series(
-        problem, solver, options, float(alpha), measurement, calibrations[0].scan,
+        problem, solver, options, float(alpha), measurement, calibration.scan,
         wanted.get("frames"), wanted["group"], into=out.series,
     )  # fmt: skip
     misfit = check_mean_frame(whole, problem, solver, options, float(alpha))

@@ -7,5 +7,5 @@ with job(snakemake) as out:
     check_headers(snakemake)
     inputs, params = snakemake.input, snakemake.params
     calibration = open_calibrations(inputs.calibration, **params.calibration)[0]
-    scan = open_checked(inputs.scan, params.scan["variable"])
+    scan = open_checked(inputs.scan, params.scan["variable"], calibration.scan)
     Statistics.of(scan, calibration.scan, params.scan["unmarked"]).save(out.statistics)

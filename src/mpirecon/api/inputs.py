@@ -51,6 +51,7 @@ class Input:
         grid: Grid | None,
         max_gb: float,
         hashes: Path | None,
+        rows: tuple[int, ...] | None = None,
     ) -> None:
         self.path: Path | None = None
         self._array: Array | None = None
@@ -61,12 +62,12 @@ class Input:
                 )
             path = Path(existing_spelling(text))
             self._stamp = settled_stamp(path) if path.is_file() else ""
-            self.scan: Scan = open_scan(Source(path, variable, grid, max_gb))
+            self.scan: Scan = open_scan(Source(path, variable, grid, max_gb, rows))
             self.path, self._named = path.absolute(), path
         else:
-            source = Source(Path(f"the {role} array"), None, grid, max_gb)
+            source = Source(Path(f"the {role} array"), None, grid, max_gb, rows)
             try:
-                self._array = np.asarray(given)
+                self._array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
             except ValueError as error:
                 raise source.refuse(f"is no array ({error}). Give a path, or numbers.") from None
             self.scan = bare.from_array(source, self._array)

@@ -87,7 +87,9 @@ class Reconstructor:
 
     def _input(self, given: Data, role: str, variable: str | None, grid: Grid | None) -> Input:
         config = self._settings.config
-        opened = Input(given, role, variable, grid, config["max_input_gb"], self._store.hashes)
+        rows = None if role == "calibration" else self._calibrations[0].scan.row_shape
+        limit, hashes = config["max_input_gb"], self._store.hashes
+        opened = Input(given, role, variable, grid, limit, hashes, rows)
         expected = config["checksums"].get(opened.name)
         if expected and expected.lower() != opened.sha256:
             raise opened.scan.source.refuse(

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import h5py
 import numpy as np
@@ -18,7 +17,7 @@ from mpirecon.arrays import Array
 from mpirecon.errors import InputError
 from mpirecon.io import matlab, numpy_files
 from mpirecon.io.scan import Scan, Source, as_complex, holds_complex, in_order
-from mpirecon.io.variables import Variable, choose
+from mpirecon.io.variables import LISTED, Variable, choose
 
 _DAMAGE = (ValueError, TypeError, LookupError, OSError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -70,7 +69,7 @@ def read_header(source: Source) -> BareScan:
         scan = _described(source, chosen)
     scan.doubts += doubts
     if len(contents.arrays) > 1:
-        scan.form += f", named {name}"
+        scan.form += f" ({name}, among {sorted(contents.arrays)[:LISTED]})"
     if contents.has_objects and name != source.variable and chosen.may_be_axis:
         scan.doubts.append(
             f"the real vector {name} is taken for its data, but it also holds objects that cannot "
@@ -79,8 +78,8 @@ def read_header(source: Source) -> BareScan:
     return scan
 
 
-def from_array(source: Source, array: Any) -> BareScan:
-    """A dense or sparse array in memory. The source's path only names it in messages."""
+def from_array(source: Source, array: Array) -> BareScan:
+    """An array in memory. The source's path only names it in messages."""
     return _described(source, Variable(array.shape, array.dtype, lambda: array))
 
 

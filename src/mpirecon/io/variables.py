@@ -10,8 +10,8 @@ import numpy as np
 
 from mpirecon.io.scan import Source, holds_complex
 
-_LISTED = 12
-_ADVICE = (
+LISTED = 12
+ADVICE = (
     "Name the one to use: with calibration_variable (--calibration-variable) for a calibration, "
     "or with variable (--variable) for a measurement. Save an `empty` array by itself."
 )
@@ -28,7 +28,7 @@ class Variable:
     def stored(self) -> Any:
         array = self.load()
         if hasattr(array, "tocsr"):
-            array = array if array.format == "csc" else array.tocsr()
+            array = array.tocsc()
             array.check_format()  # Slicing trusts the indices.
         return array
 
@@ -91,18 +91,18 @@ def choose(source: Source, arrays: dict[str, Variable], doubts: list[str]) -> st
         return found[0]
     outermost = [name for name in inside if "." not in name]
     if len(outermost) == 1 and (name := outermost[0]) in found and not arrays[name].may_be_axis:
-        others = ", ".join(sorted({*found} - {name})[:_LISTED])
-        doubts.append(f"{name} is taken for its data, though {others} may fit too. {_ADVICE}")
+        others = ", ".join(sorted({*found} - {name})[:LISTED])
+        doubts.append(f"{name} is taken for its data, though {others} may fit too. {ADVICE}")
         return name
     if not arrays:
         raise source.refuse(
             "holds no numeric array. Save the numbers as a plain matrix, or in a struct or a cell; "
             "tables and other objects cannot be read."
         )
-    names = sorted(inside or arrays)[:_LISTED]
+    names = sorted(inside or arrays)[:LISTED]
     shapes = ", ".join("×".join(map(str, arrays[name].shape)) for name in names)
-    more = " and more" if len(inside or arrays) > _LISTED else ""
+    more = " and more" if len(inside or arrays) > LISTED else ""
     lack = "" if inside else f", and no {wanted!r}"
     if inside and not found and source.grid is not None:
         lack = f", none a matrix with a column for each of {source.grid.voxels} voxels"
-    raise source.refuse(f"holds the numeric arrays {names} ({shapes}){more}{lack}. {_ADVICE}")
+    raise source.refuse(f"holds the numeric arrays {names} ({shapes}){more}{lack}. {ADVICE}")

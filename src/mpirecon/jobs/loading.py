@@ -20,9 +20,11 @@ def calibrations(inputs: Any, params: Any) -> list[Calibration]:
     return open_calibrations(inputs.calibration, **params.calibration)
 
 
-def measurement(inputs: Any, params: Any) -> Measurement:
+def measurement(inputs: Any, params: Any, calibration: Calibration) -> Measurement:
     scan = params.scan
-    return open_measurement(inputs.scans, inputs.empties, scan["variable"], scan["positions_mm"])
+    return open_measurement(
+        calibration.scan, inputs.scans, inputs.empties, scan["variable"], scan["positions_mm"]
+    )
 
 
 def whole(inputs: Any, params: Any) -> Problem:
@@ -36,10 +38,11 @@ def whole(inputs: Any, params: Any) -> Problem:
 def modelled(inputs: Any, params: Any, weighting: str) -> Problem:
     from mpirecon.system.modelled import load_models, pose_modelled
 
+    opened = calibrations(inputs, params)
     return pose_modelled(
         load_models(list(map(Path, inputs.models))),
-        calibrations(inputs, params),
-        measurement(inputs, params),
+        opened,
+        measurement(inputs, params, opened[0]),
         weighting,
         params.scan["crop"],
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from mpirecon.errors import InputError
-from mpirecon.io.formats import is_url
+from mpirecon.io.formats import is_bare, is_url
 from mpirecon.solvers.methods.custom import load_function
 from mpirecon.study.case import Case
 from mpirecon.study.files import File
@@ -58,9 +58,11 @@ def _check_measurement(
 
 def _check_case(plan: Plan, case: Case, ready: Ready, fresh: Collection[str]) -> dict[str, float]:
     """Returns the bytes of each matrix."""
+    calibrated = all(map(ready, case.calibrations))
     for file in filter(ready, case.files.values()):
-        plan.headers.open(file)
-    if not all(map(ready, case.calibrations)):
+        if calibrated or not is_bare(file.location):  # The matrix says how to read bare data.
+            plan.headers.open(file)
+    if not calibrated:
         return {}
     calibrations, needs = calibrations_of(case.places, case.tracers, plan.headers.open), {}
     for name in case.names:

@@ -25,11 +25,13 @@ class LocalHeaders:
         self._ordinary = cache(self._is_ordinary)
 
     def _open(self, file: File) -> Scan:
-        config, grid = self._config, None
+        config, grid, rows = self._config, None, None
         if "grid" in config and file in self._calibrations:
             grid = Grid.of(config["grid"], config.get("field_of_view_mm"))
+        elif "grid" in config:
+            rows = self.open(self._calibrations[0]).row_shape
         path = Path(self._locate(file.path))
-        return open_scan(Source(path, file.variable, grid, config["max_input_gb"]))
+        return open_scan(Source(path, file.variable, grid, config["max_input_gb"], rows))
 
     def _if_known(self, file: File) -> Scan | None:
         try:

@@ -16,7 +16,7 @@ from mpirecon.space import MMOL, Space
 from mpirecon.system.compatibility import require_calibration
 from mpirecon.system.layout import Place
 from mpirecon.system.sequence import differences
-from mpirecon.system.transfer import transfer_divisor
+from mpirecon.system.transfer import share_receiver
 
 T = TypeVar("T")
 _SAME = 0.02  # Of a voxel.
@@ -73,11 +73,11 @@ def _require_alike(first: Scan, other: Scan) -> None:
     """What all calibrations of one image share."""
     assert first.grid is not None and other.grid is not None
     if first.is_bare or other.is_bare:
-        if first.form != other.form:
+        if (first.row_shape, first.is_complex) != (other.row_shape, other.is_complex):
             raise _misfit(first, other, f"it is a {other.form}, against a {first.form}")
     elif found := [text for name, text in differences(first, other).items() if "grad" not in name]:
         raise _misfit(first, other, "; ".join(found))
-    elif any(transfer_divisor(*pair) is not None for pair in ((first, other), (other, first))):
+    elif not share_receiver(first, other):
         raise _misfit(first, other, "their transfer functions or receiver units differ")
     if not np.allclose(first.grid.spacing, other.grid.spacing, rtol=1e-3):
         sizes = (each.spacing.round(4).tolist() for each in (other.grid, first.grid))

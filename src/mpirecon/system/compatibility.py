@@ -4,6 +4,7 @@ from typing import Any
 
 from mpirecon.errors import InputError
 from mpirecon.io.scan import Scan
+from mpirecon.io.variables import ADVICE
 from mpirecon.system.sequence import differences
 from mpirecon.system.transfer import transfer_divisor
 
@@ -31,6 +32,8 @@ def empty_count(scan: Scan, own_file: bool) -> int:
 
 
 def require_same_sequence(calibration: Scan, scan: Scan) -> None:
+    if scan.grid is not None and scan.is_bare:
+        raise scan.source.refuse(f"gives calibration and measurement one {scan.form}. {ADVICE}")
     if scan.grid is not None:
         raise scan.source.refuse(
             "is a calibration, but is given as a measurement. "

@@ -79,9 +79,10 @@ class Measurement:
         return lay_out(grids, [each.place for each in calibrations], self.places)
 
 
-def open_checked(path: str, variable: str | None = None) -> Scan:
-    """A file that has passed the size limit."""
-    return open_scan(Source(Path(path), variable, None, math.inf))
+def open_checked(path: str, variable: str | None = None, calibration: Scan | None = None) -> Scan:
+    """A file that has passed the size limit. A bare one is read to fit the calibration."""
+    rows = calibration.row_shape if calibration else None
+    return open_scan(Source(Path(path), variable, None, math.inf, rows))
 
 
 def open_partners(paths: Sequence[str]) -> list[Scan]:
@@ -90,10 +91,12 @@ def open_partners(paths: Sequence[str]) -> list[Scan]:
 
 
 def open_measurement(
+    calibration: Scan,
     files: Sequence[str],
     empty: Sequence[str] = (),
     variable: str | None = None,
     positions_mm: Positions = (),
 ) -> Measurement:
-    scans = [open_checked(each, variable) for each in files]
-    return Measurement.of(scans, [open_checked(each) for each in empty], positions_mm)
+    scans = [open_checked(each, variable, calibration) for each in files]
+    blanks = [open_checked(each, None, calibration) for each in empty]
+    return Measurement.of(scans, blanks, positions_mm)

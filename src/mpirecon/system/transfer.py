@@ -70,6 +70,12 @@ def transfer_divisor(scan: Scan, other: Scan) -> Array | None:
     return np.where(passes, np.where(passes, transfer, 0) * ratio, np.inf)
 
 
+def share_receiver(first: Scan, other: Scan) -> bool:
+    """Whether two files' spectra can stand side by side as they are."""
+    divided = _function(first, other) is not None or _function(other, first) is not None
+    return not divided and _unit_ratio(first, other) == 1
+
+
 def receiver_doubts(calibration: Scan, scan: Scan) -> list[str]:
     """How the two receive chains may differ in ways that no divisor mends."""
     found, other = [], calibration.source.path
