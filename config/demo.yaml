@@ -7,7 +7,7 @@ simulation:
   dividers: [54, 48, 51]
 measurements:
   - {name: shape, phantom: shape}
-methods: [std, snr, rsvd1, rsvd2, exact]
+methods: [std, snr, rsvd1, rsvd2, exact, tv]
 ranks: [500, 1000]
 rsvd: {max_rank: 1000}
 timing: {repeats: 10}

@@ -3,4 +3,4 @@ name: twin
 simulation: {}
 measurements:
   - {name: shape, phantom: shape}
-methods: [std, snr, rsvd1, rsvd2, exact]
+methods: [std, snr, rsvd1, rsvd2, exact, tv]
