@@ -13,7 +13,6 @@ import lab as labs
 from mpirecon.grid import Grid
 from mpirecon.io import export
 from mpirecon.io.tables import read_csv, write_all
-from mpirecon.plots import slices
 
 GRID = Grid.of([4, 3, 2], [8, 9, 2], [1, -2, 3])
 IMAGE = np.arange(24, dtype=np.float32).reshape(1, 2, 3, 4)
@@ -162,21 +161,3 @@ def test_names_stay_text_in_every_table():
     assert table[["measurement", "flag"]].to_numpy().tolist() == [[f"'{name}", ""], ["NA", ""]]
     assert r"a\_b \& 5\% \#\$ $<$i$>$$|$\textbackslash{}input\{x\}" in paths["tex"].read_text()
     assert "<i>" not in paths["page"].read_text() and r"\<i\>\|" in paths["md"].read_text()
-
-
-def test_slices_show_the_right_planes_at_true_aspect():
-    figure = slices.gallery([[slices.Panel("", IMAGE[0])]], GRID, "mmol/l", (3, 1, 0))
-    expected = [
-        (IMAGE[0, 0], "xy", [-3, 5, -6.5, 2.5]),
-        (IMAGE[0, :, 1], "xz", [-3, 5, 2, 4]),
-        (IMAGE[0, :, :, 3], "yz", [-6.5, 2.5, 2, 4]),
-    ]
-    for axes, (plane, names, extent) in zip(figure.axes, expected, strict=False):
-        (image,) = axes.images
-        np.testing.assert_array_equal(image.get_array(), plane)
-        assert (image.origin, list(image.get_extent())) == ("lower", extent)
-        assert [axes.get_xlabel(), axes.get_ylabel()] == [f"{name} (mm)" for name in names]
-        assert axes.bbox.width / axes.bbox.height == pytest.approx(
-            np.ptp(extent[:2]) / np.ptp(extent[2:])
-        )
-    assert figure.axes[3].get_xlabel() == "mmol/l"

@@ -10,6 +10,7 @@ rule figure:
         statistics=lambda w: figure_of(w).statistics,
         systems=lambda w: figure_of(w).systems,
         series=lambda w: figure_of(w).series,
+        summary=lambda w: figure_of(w).summary,
         scans=lambda w: scan_files(w) if figure_of(w).reference else [],
     output:
         png=report(

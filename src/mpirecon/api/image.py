@@ -1,6 +1,5 @@
 """`mpirecon.Image` and `mpirecon.load`."""
 
-import io
 import json
 import os
 from dataclasses import dataclass, fields, replace
@@ -18,7 +17,7 @@ from mpirecon.reconstruction import Reconstruction
 from mpirecon.study.case import changed
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from mpirecon.plots.canvas import Sheet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,12 +112,10 @@ class Image(Reconstruction):
             elif name.endswith(exchange.SUFFIXES):
                 exchange.write(draft, self, self.header, self.rule, self.flag)
             else:
-                from mpirecon.plots.canvas import write
+                self.plot().write(draft)
 
-                write(self.plot(), self.simulated, draft)
-
-    def plot(self) -> "Figure":
-        """Three slices through the brightest region; of a time series, some frames and curves."""
+    def plot(self) -> "Sheet":
+        """A Matplotlib figure of slices through the brightest region, or of a series' frames."""
         from mpirecon.plots.preview import preview
 
         return preview(self, self.summary, self.warnings)
@@ -136,10 +133,7 @@ class Image(Reconstruction):
         return f"<Image {self.concentration.shape} in {self.unit}{origin}: {self.summary}{doubts}>"
 
     def _repr_png_(self) -> bytes:
-        from mpirecon.plots.canvas import write
-
-        write(self.plot(), self.simulated, buffer := io.BytesIO())
-        return buffer.getvalue()
+        return self.plot()._repr_png_()
 
 
 def load(path: str | os.PathLike[str]) -> Image:

@@ -24,14 +24,14 @@ _STYLE = (
 )
 
 
-def _inert(value: Any) -> Any:
+def inert(value: Any) -> Any:
     """Spreadsheets run text that starts like a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 
 
 def write_csv(path: Path, table: pd.DataFrame, simulated: bool | pd.Series) -> None:
-    inert = {name: table[name].map(_inert) for name in _TEXT_COLUMNS if name in table}
-    table.assign(**inert, simulated=simulated, format_version=FORMAT_VERSION).to_csv(
+    texts = {name: table[name].map(inert) for name in _TEXT_COLUMNS if name in table}
+    table.assign(**texts, simulated=simulated, format_version=FORMAT_VERSION).to_csv(
         path, index=False, encoding="utf-8"
     )
 

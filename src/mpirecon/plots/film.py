@@ -1,40 +1,83 @@
 """A time series: some of its frames, and curves over time."""
 
+from typing import Any
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from mpirecon.arrays import Array
-from mpirecon.grid import Grid
-from mpirecon.plots.canvas import chart_figure
-from mpirecon.plots.slices import axis_label, planes
+from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
+from mpirecon.plots.colours import Scale, overlay, top_of, tracer_colour, tracer_scales
+from mpirecon.plots.planes import axis_label, cut, normal, planes, proportions
+from mpirecon.plots.slices import BAR, BELOW, LEFT, show, show_bare
+from mpirecon.plots.tracers import separation_note
+from mpirecon.reconstruction import Reconstruction
 
-_STILLS = 6
+_STILLS, _BETWEEN, _FOR_BAR, _HEAD, _CURVES = 6, 0.07, 0.75, 0.22, 1.4
 
 
-def film_strip(images: Array, times: Array, grid: Grid, unit: str, time_unit: str) -> Figure:
-    figure = chart_figure(11, 5)
-    above, below = figure.subfigures(2, 1, squeeze=False).flat
-    shown = np.unique(np.linspace(0, len(images) - 1, _STILLS).round().astype(int))
-    across, up = planes(grid)[0]
-    normal, peak = 3 - across - up, float(images[shown].max()) or 1.0
-    stills = above.subplots(1, len(shown), squeeze=False, sharey=True)[0]
-    for axes, frame in zip(stills, shown, strict=True):
-        extent = (*grid.edges(across)[[0, -1]], *grid.edges(up)[[0, -1]])
-        view = images[frame].max(axis=2 - normal)
-        image = axes.imshow(view, vmin=0, vmax=peak, origin="lower", extent=extent)
-        axes.set(title=f"{times[frame]:.3g} {time_unit}", xlabel=axis_label(grid, across))
-    stills[0].set_ylabel(axis_label(grid, up))
-    above.colorbar(image, ax=stills, shrink=0.8, label=f"{unit}, maximum along {'xyz'[normal]}")
+def evenly(count: int, most: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, most).round().astype(int).tolist()))
 
-    flat = images.reshape(len(images), -1)
+
+def _strips(series: Reconstruction, shown: list[int]) -> list[tuple[Array, Scale | None]]:
+    """The projections of the frames: a strip for each tracer, after that of their overlay."""
+    plane, grid = planes(series.grid)[0], series.grid
+    volumes = series.images[shown].reshape(len(shown), -1, *grid.shape)
+    views = np.array([[cut(each, plane, None) for each in frame] for frame in volumes])
+    views = views.swapaxes(0, 1)
+    if len(views) == 1:
+        return [(views[0], Scale(top_of(views), series.unit))]
+    scales = tracer_scales(views, series.tracers, series.unit)
+    return [(overlay(views, scales), None), *zip(views, scales, strict=True)]
+
+
+def _curves(sheet: Sheet, top: float, series: Reconstruction) -> None:
+    assert series.times is not None
+    grid, time, points = series.grid, series.times.time, series.grid.points()
+    flat = series.images.reshape(len(time), -1, grid.voxels)
     # Weighted by the square, so that faint noise does not pull the centre to the middle.
-    squares = np.square(flat)
-    centre = squares @ grid.points() / np.maximum(squares.sum(axis=1, keepdims=True), 1e-30)
-    level, position = below.subplots(1, 2)
-    level.plot(times, flat.max(axis=1), ".-", markersize=2, linewidth=0.8)
-    level.set(xlabel=f"time ({time_unit})", ylabel=f"peak ({unit})", ylim=(0, None))
-    labels = [axis_label(grid, axis) for axis in range(3)]
-    position.plot(times, centre, ".-", markersize=2, linewidth=0.8, label=labels)
-    position.set(xlabel=f"time ({time_unit})", ylabel="centre of the tracer")
-    position.legend()
-    return figure
+    squares = (np.square(frame.sum(axis=0), dtype=float) for frame in flat)
+    centres = np.array([e @ points / e.sum() if e.any() else [np.nan] * 3 for e in squares])
+    wide = WIDTH / 2 - LEFT - 0.2
+    level, place = (sheet.place(LEFT + left, top, wide, _CURVES) for left in (0, WIDTH / 2))
+    style: Any = {"marker": "." * (len(time) < 100), "markersize": 3, "linewidth": 1}
+    for index, peaks in enumerate(flat.max(axis=2).T):
+        level.plot(time, peaks, color=tracer_colour(index) if flat.shape[1] > 1 else "C0", **style)
+    level.set(ylabel=f"peak ({series.unit})", ylim=(0, None))
+    for axis in (each for each in range(3) if grid.size[each] > 1 or grid.voxels == 1):
+        place.plot(time, centres[:, axis], label=axis_label(grid, axis), **style)
+    place.set_ylabel("centre of the tracer")
+    place.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=3, borderaxespad=0)
+    for axes in (level, place):
+        axes.set_xlabel(f"time ({series.times.unit})")
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+@styled()
+def film(heading: Heading, series: Reconstruction) -> Sheet:
+    assert series.times is not None
+    grid, times, plane = series.grid, series.times, planes(series.grid)[0]
+    shown = evenly(len(times.time), _STILLS)
+    strips, sides = _strips(series, shown), proportions(grid)[list(plane)]
+    pitch = (WIDTH - LEFT - _FOR_BAR) / max(len(shown), 4)
+    wide, high = sides * (pitch - _BETWEEN) / sides.max()
+    step = max(high, 0.6) + 2 * _BETWEEN
+    stills = _HEAD + len(strips) * step + BELOW + 0.15
+    projected = f"Maximum along {'xyz'[normal(plane)]}." * (grid.size[normal(plane)] > 1)
+    sheet = Sheet(heading.noting(projected, separation_note(series)), stills + _CURVES + 0.4)
+    for row, (views, scale) in enumerate(strips):
+        top = _HEAD + row * step
+        for column, (frame, view) in enumerate(zip(shown, views, strict=True)):
+            box = (LEFT + column * pitch, top, wide, high)
+            if column:
+                show_bare(sheet, box, view, scale)
+            else:
+                show(sheet.place(*box), view, scale, grid, plane, row == len(strips) - 1)
+            if not row:
+                title = f"{times.time[frame]:.3g} {times.unit}"
+                sheet.label(box[0] + wide / 2, top - 0.04, title, ha="center", va="bottom")
+        if scale:
+            bar = sheet.place(LEFT + len(shown) * pitch, top, BAR, max(high, 0.6))
+            scale.draw(bar, upright=True)
+    _curves(sheet, stills, series)
+    return sheet

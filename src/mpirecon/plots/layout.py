@@ -3,36 +3,46 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from mpirecon.arrays import Array
 from mpirecon.grid import Grid
-from mpirecon.plots.slices import Panel, Voxel, axis_label, gallery, planes
+from mpirecon.plots.canvas import Heading, Sheet, styled
+from mpirecon.plots.colours import Scale, top_of
+from mpirecon.plots.planes import Voxel, axis_label, crossing, cut, normal, planes, proportions
+from mpirecon.plots.slices import BAR, BELOW, LEFT, Panel, show
 
 _VISIBLE = 0.25  # Of the peak.
+_LONGEST, _LOWEST, _HEAD = 1.6, 3.2, 0.1
 
 
-def phantom_and_planes(panel: Panel, grid: Grid, unit: str, at: Voxel) -> Figure:
-    volume: Array = np.asarray(panel.volume)
-    figure = gallery([[panel]], grid, unit, at)
-    axes: Any = figure.add_axes((0.39, 0.08, 0.48, 0.74), projection="3d")
-    filled = volume.ravel() > _VISIBLE * volume.max()
-    axes.scatter(
-        *grid.points()[filled].T,
-        c=volume.ravel()[filled],
-        vmin=0,
-        vmax=volume.max() or 1,
-        marker="s",
-        s=14,
+@styled()
+def phantom_and_planes(heading: Heading, panel: Panel, grid: Grid, unit: str, at: Voxel) -> Sheet:
+    volume, shown, inches = np.asarray(panel.volume), planes(grid), _LONGEST * proportions(grid)
+    scale = Scale(top_of(volume), unit)
+    height = max(_LOWEST, _HEAD + sum(inches[up] + BELOW for _, up in shown) + BAR + BELOW)
+    sheet = Sheet(
+        heading.noting(f"{panel.title[0].upper()}{panel.title[1:]}.", crossing(grid, at)), height
     )
+    top = _HEAD
+    for plane in shown:
+        flat = sheet.place(LEFT, top, *inches[list(plane)])
+        show(flat, cut(volume, plane, at), scale, grid, plane)
+        top += inches[plane[1]] + BELOW
+    scale.draw(sheet.place(LEFT, top + 0.02, _LONGEST, BAR))
+
+    axes: Any = sheet.add_axes(sheet.box(2.5, 0, 3.9, height - 0.2), projection="3d")
+    filled = volume.ravel() > _VISIBLE * scale.top
+    colours = scale.mapping.to_rgba(volume.ravel()[filled])
+    axes.scatter(*grid.points()[filled].T, c=colours, marker="s", s=14)
     ends = [grid.edges(axis)[[0, -1]] for axis in range(3)]
-    for across, up in planes(grid):
-        normal = 3 - across - up
-        outline = np.full((3, 5), grid.centres(normal)[at[normal]])
+    for across, up in shown:
+        axis = normal((across, up))
+        outline = np.full((3, 5), grid.centres(axis)[at[axis]])
         outline[across], outline[up] = ends[across][[0, 1, 1, 0, 0]], ends[up][[0, 0, 1, 1, 0]]
-        axes.plot(*outline, label=f"{'xyz'[across]}-{'xyz'[up]} slice")
-    axes.set(**{f"{name}label": axis_label(grid, axis) for axis, name in enumerate("xyz")})
-    axes.set_box_aspect(grid.spacing * grid.size)
+        axes.plot(*outline, linewidth=1, label=f"{'xyz'[across]}-{'xyz'[up]} slice")
+    for axis, name in enumerate("xyz"):
+        axes.set(**{f"{name}label": axis_label(grid, axis), f"{name}lim": ends[axis]})
+    axes.set_box_aspect(proportions(grid), zoom=0.9)
     axes.locator_params(nbins=4)
-    axes.legend(loc="upper left")
-    return figure
+    axes.tick_params(labelsize=7, pad=0)
+    axes.legend(loc="upper center", ncols=3)
+    return sheet

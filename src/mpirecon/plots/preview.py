@@ -1,24 +1,58 @@
-"""The picture of one result."""
+"""The picture of one result. The command draws it for every scan, so it loads little."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from mpirecon.plots import galleries, slices
-from mpirecon.plots.canvas import headed
+from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
+from mpirecon.plots.colours import tracer_colour
+from mpirecon.plots.film import evenly, film
+from mpirecon.plots.planes import axis_label, brightest_voxel, total
+from mpirecon.plots.slices import BELOW, Panel, gallery, on_one_scale, side_by_side
+from mpirecon.plots.tracers import separation_note, tracer_gallery
 from mpirecon.reconstruction import Reconstruction
 
 _OF_A_PATH = 6
 
 
-def preview(result: Reconstruction, title: str, warnings: Sequence[str]) -> Figure:
+@styled()
+def _profile(heading: Heading, result: Reconstruction) -> Sheet:
+    """A grid along one axis, as a curve for each tracer."""
+    grid, axis = result.grid, int(np.argmax(result.grid.size))
+    sheet = Sheet(heading.noting(separation_note(result)), 2.1 + BELOW)
+    axes = sheet.place(0.65, 0.05, WIDTH - 0.85, 2)
+    curves = result.images[0].reshape(-1, grid.voxels)
+    for index, values in enumerate(curves):
+        colour = tracer_colour(index) if len(curves) > 1 else "C0"
+        axes.stairs(values, grid.edges(axis), fill=True, facecolor=(colour, 0.3))
+        axes.stairs(values, grid.edges(axis), color=colour, linewidth=1.2)
+    if result.tracers:
+        axes.legend(list(axes.patches)[1::2], result.tracers)
+    axes.set(xlabel=axis_label(grid, axis), ylabel=result.unit, xlim=grid.edges(axis)[[0, -1]])
+    axes.spines[["top", "right"]].set_visible(False)
+    return sheet
+
+
+def _path(heading: Heading, result: Reconstruction) -> Sheet:
+    volumes, shown = total(result), evenly(len(result.alpha), _OF_A_PATH)
+    at = brightest_voxel(volumes[shown[len(shown) // 2]])
+    panels = [Panel(f"α = {result.alpha[index]:.3g}", volumes[index]) for index in shown]
+    summed = "The sum of the tracers." * (len(result.tracers) > 1)
+    rows = on_one_scale([panels], result.grid, at, result.unit)
+    return gallery(heading.noting(summed, separation_note(result)), rows, result.grid, at)
+
+
+def preview(result: Reconstruction, title: str, warnings: Sequence[str]) -> Sheet:
+    misfit = result.facts.misfit
+    unsaid = [] if any(misfit in each for each in warnings) else [misfit]
+    heading, grid = Heading(title, result.simulated, [*unsaid, *warnings]), result.grid
     if result.times:
-        return headed(galleries.film(result), title, result.simulated)
-    volumes, alphas = galleries.total(result), np.atleast_1d(result.alpha)
-    shown = np.unique(np.linspace(0, len(volumes) - 1, _OF_A_PATH).round().astype(int))
-    panels = [slices.Panel(f"α = {alphas[i]:.3g}", volumes[i]) for i in shown]
-    at = slices.brightest_voxel(volumes[shown[len(shown) // 2]])
-    figure = slices.gallery([panels], result.grid, result.unit, at)
-    heading = " ".join([f"{title}.", slices.crossing(result.grid, at), *warnings])
-    return headed(figure, heading, result.simulated)
+        return film(heading, result)
+    if len(result.images) > 1:
+        return _path(heading, result)
+    if max(grid.size) == grid.voxels:
+        return _profile(heading, result)
+    volume = total(result)[0]
+    if result.tracers:
+        return tracer_gallery(heading, result, 0, brightest_voxel(volume))
+    return side_by_side(heading, volume, grid, brightest_voxel(volume), result.unit)

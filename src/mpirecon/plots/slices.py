@@ -1,107 +1,162 @@
-"""Volumes as three orthogonal slices, in a gallery of panels."""
+"""Volumes as orthogonal slices: one volume large, or many in a gallery."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.image import BboxImage
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import gaussian_filter
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from mpirecon.arrays import Array
 from mpirecon.grid import Grid
-from mpirecon.plots.canvas import HEADING_INCHES
+from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled, text_height, wrapped
+from mpirecon.plots.colours import Scale, shared_scale, top_of
+from mpirecon.plots.planes import (
+    Plane,
+    Voxel,
+    axis_label,
+    crossing,
+    cut,
+    normal,
+    planes,
+    position,
+    proportions,
+)
 
-Voxel = tuple[int, ...]  # Indices along x, y, z.
-_LEFT, _RIGHT, _TITLE, _GAP, _BAR, _FOOT = 0.55, 0.2, 0.55, 0.42, 0.08, 0.45  # Inches.
-_LONGEST, _NARROWEST_FIGURE = 1.5, 6.5
+LEFT, RIGHT, BELOW, BAR = 0.55, 0.12, 0.36, 0.09  # Inches: for labels, and a colour bar's width.
+_BETWEEN, _LONGEST, _TITLE_SIZE, _MOST_BARS = 0.07, 1.7, 6.5, 3
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
-    volume: Array | None  # None where a rule chose nothing.
+    volume: Array | None  # None where a rule chose nothing. With no scale, it holds colours.
+    scale: Scale | None = None
 
 
-def brightest_voxel(volume: Array) -> Voxel:
-    smooth = gaussian_filter(volume.astype(float), 0.7)
-    return tuple(int(each) for each in np.unravel_index(np.argmax(smooth), volume.shape))[::-1]
+def _mark_ticks(axes: Axes, grid: Grid, plane: Plane, across: bool) -> None:
+    inches = np.array(axes.bbox.size) / axes.figure.dpi
+    for side, axis, length in zip((axes.xaxis, axes.yaxis), plane, inches, strict=True):
+        low, high = grid.edges(axis)[[0, -1]]
+        count, whole = int(np.clip(4 * length, 3, 6)), not grid.field_of_view_mm
+        locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+        ticks = [each for each in locator.tick_values(low, high) if low <= each <= high]
+        side.set_ticks(ticks if grid.size[axis] > 1 else grid.centres(axis))
+        side.set_label_text(axis_label(grid, axis))
+    axes.xaxis.set_visible(across)
 
 
-def nearest_voxel(grid: Grid, point: list[float]) -> Voxel:
-    return tuple(int(np.argmin(np.abs(grid.centres(axis) - point[axis]))) for axis in range(3))
+def _colouring(scale: Scale | None) -> dict[str, Any]:
+    mapping = scale and scale.mapping
+    return {"origin": "lower"} | ({"cmap": mapping.cmap, "norm": mapping.norm} if mapping else {})
 
 
-def planes(grid: Grid) -> list[tuple[int, int]]:
-    """The pairs of axes to show, across and up. A flat grid has only one."""
-    pairs = [(0, 1), (0, 2), (1, 2)]
-    spread = [sum(grid.size[axis] > 1 for axis in pair) for pair in pairs]
-    widest = [pair for pair, count in zip(pairs, spread, strict=True) if count == max(spread)]
-    return widest if max(spread) == 2 else widest[:1]
+def show(
+    axes: Axes, view: Array, scale: Scale | None, grid: Grid, plane: Plane, across: bool = True
+) -> None:
+    """One cut at its place in space. `across` is whether the lower axis is labelled."""
+    (left, right), (bottom, top) = (grid.edges(axis)[[0, -1]] for axis in plane)
+    extent = (left, right, bottom, top)
+    axes.imshow(view, aspect="auto", interpolation="none", extent=extent, **_colouring(scale))
+    axes.set_frame_on(False)
+    _mark_ticks(axes, grid, plane, across)
 
 
-def axis_label(grid: Grid, axis: int) -> str:
-    return f"{'xyz'[axis]} ({'mm' if grid.field_of_view_mm else 'voxel'})"
+def show_bare(sheet: Sheet, box: Sequence[float], view: Array, scale: Scale | None) -> None:
+    """A cut with no axes of its own, which would take ten times as long to draw."""
+    frame = TransformedBbox(Bbox.from_bounds(*sheet.box(*box)), sheet.transFigure)
+    image = BboxImage(frame, interpolation="nearest", **_colouring(scale))
+    image.set_data(view)
+    sheet.add_artist(image)
 
 
-def _extents(grid: Grid) -> Array:
-    """In inches, at true aspect. Only a single voxel is thickened, so that it shows."""
-    lengths = grid.spacing * grid.size
-    inches = lengths * _LONGEST / lengths[np.greater(grid.size, 1) | (grid.voxels == 1)].max()
-    return np.asarray(np.where(np.equal(grid.size, 1), inches.clip(0.25, 0.5), inches))
+def on_one_scale(
+    rows: Sequence[Sequence[Panel]], grid: Grid, at: Voxel, unit: str, truth: Panel | None = None
+) -> list[list[Panel]]:
+    """Each row starts with the truth, if it is known. A panel that runs over says its peak."""
+
+    def peak(panel: Panel | None) -> float:
+        if panel is None or panel.volume is None:
+            return 0.0
+        return max(float(cut(panel.volume, plane, at).max()) for plane in planes(grid))
+
+    scale = shared_scale([peak(panel) for row in rows for panel in row], unit, peak(truth))
+
+    def scaled(panel: Panel) -> Panel:
+        over = f"\npeak {peak(panel):.3g}" * (peak(panel) > scale.top)
+        return replace(panel, title=panel.title + over, scale=scale)
+
+    return [[scaled(panel) for panel in (truth, *row) if panel] for row in rows]
 
 
-def gallery(rows: list[list[Panel]], grid: Grid, unit: str, at: Voxel) -> Figure:
-    """Each panel has its own colour scale.
+@styled()
+def gallery(heading: Heading, rows: Sequence[Sequence[Panel]], grid: Grid, at: Voxel) -> Sheet:
+    """Each panel is a column of slices. Only the first of a row has labels, which hold for all."""
+    shown, columns = planes(grid), max(map(len, rows))
+    pitch = min((WIDTH - LEFT - RIGHT) / columns, _LONGEST * (1 if len(shown) > 1 else 1.5))
+    sides = proportions(grid)
+    widest = max(sides[across] for across, _ in shown)
+    inches = sides * min((pitch - _BETWEEN) / widest, max(pitch, _LONGEST))
+    gaps = [_BETWEEN, BELOW, BELOW][-len(shown) :]  # The first two planes share their x.
+    titles = [[wrapped(panel.title, pitch, _TITLE_SIZE) for panel in row] for row in rows]
+    heads = [text_height(max(map(len, row)), _TITLE_SIZE) + 0.08 for row in titles]
+    body = sum(inches[up] for _, up in shown) + sum(gaps)
+    scales = list(dict.fromkeys(panel.scale for row in rows for panel in row if panel.scale))
+    foot = -(-len(scales) // _MOST_BARS) * (BAR + BELOW) + 0.08
+    sheet = Sheet(heading.noting(crossing(grid, at)), sum(heads) + body * len(rows) + foot)
 
-    The axes are placed by hand: a layout engine takes many seconds over so many.
-    """
-    inches, shown = _extents(grid), planes(grid)
-    cell_width = _LEFT + _LONGEST + _RIGHT
-    cell_height = _TITLE + sum(inches[up] + _GAP for _, up in shown) + _BAR + _FOOT
-    width = max(_NARROWEST_FIGURE, cell_width * max(map(len, rows)))
-    height = HEADING_INCHES + cell_height * len(rows)
-    figure = Figure((width, height))
-
-    def place(
-        left: float, top: float, wide: float, high: float
-    ) -> tuple[float, float, float, float]:
-        return left / width, 1 - (top + high) / height, wide / width, high / height
-
-    cells = [(r, c, panel) for r, row in enumerate(rows) for c, panel in enumerate(row)]
-    for r, c, panel in cells:
-        left, top = c * cell_width + _LEFT, HEADING_INCHES + r * cell_height + _TITLE
-        middle = (left + _LONGEST / 2) / width
-        figure.text(middle, 1 - (top - 0.06) / height, panel.title, ha="center", va="bottom")
-        if panel.volume is None:
-            continue
-        scale = Normalize(0, float(panel.volume.max()) or 1.0)
-        for across, up in shown:
-            axes = figure.add_axes(place(left, top, inches[across], inches[up]))
-            normal = 3 - across - up
-            image = axes.imshow(
-                panel.volume.take(at[normal], axis=2 - normal),
-                norm=scale,
-                origin="lower",
-                aspect="auto",
-                interpolation="nearest",
-                extent=(*grid.edges(across)[[0, -1]], *grid.edges(up)[[0, -1]]),
-            )
-            for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):
-                side.set_label_text(axis_label(grid, axis), size=7)
-                side.set_major_locator(MaxNLocator(4, steps=[1, 2, 5], integer=True, min_n_ticks=1))
-                side.labelpad = 1
-            axes.tick_params(labelsize=7, length=2, pad=1)
-            top += inches[up] + _GAP
-        bar = figure.add_axes(place(left, top, _LONGEST, _BAR))
-        figure.colorbar(image, bar, orientation="horizontal", ticks=MaxNLocator(3))
-        bar.set_xlabel(unit, size=7, labelpad=1)
-        bar.tick_params(labelsize=7, length=2, pad=1)
-    return figure
+    start, base = LEFT + (WIDTH - LEFT - RIGHT - pitch * columns) / 2, 0.0
+    for row, row_titles, head in zip(rows, titles, heads, strict=True):
+        for column, (panel, title) in enumerate(zip(row, row_titles, strict=True)):
+            left, top = start + column * pitch, base + head
+            middle = left + max(inches[across] for across, _ in shown) / 2
+            font = {"size": _TITLE_SIZE, "ha": "center", "va": "top"}
+            sheet.label(middle, base + 0.04, "\n".join(title), **font)
+            if panel.volume is None:
+                continue
+            for plane, gap in zip(shown, gaps, strict=True):
+                box, view = (left, top, *inches[list(plane)]), cut(panel.volume, plane, at)
+                if all(each.volume is None for each in row[:column]):
+                    show(sheet.place(*box), view, panel.scale, grid, plane, gap == BELOW)
+                else:
+                    show_bare(sheet, box, view, panel.scale)
+                top += inches[plane[1]] + gap
+        base += head + body
+    draw_scales(sheet, scales, base + 0.04)
+    return sheet
 
 
-def crossing(grid: Grid, at: Voxel) -> str:
-    """Where the slices lie, in words."""
-    normals = sorted(3 - sum(pair) for pair in planes(grid))
-    places = [f"{'xyz'[axis]} = {round(grid.centres(axis)[at[axis]], 3) + 0:g}" for axis in normals]
-    return f"Slices at {', '.join(places)}{' mm' * bool(grid.field_of_view_mm)}."
+def draw_scales(sheet: Sheet, scales: Sequence[Scale], top: float) -> None:
+    across = min(len(scales), _MOST_BARS)
+    for index, scale in enumerate(scales):
+        row, column = divmod(index, across)
+        pitch = min(3.0, (WIDTH - LEFT - RIGHT) / across)
+        left = (WIDTH + LEFT - RIGHT - across * pitch) / 2 + column * pitch + 0.15
+        scale.draw(sheet.place(left, top + row * (BAR + BELOW), pitch - 0.3, BAR))
+
+
+@styled()
+def side_by_side(heading: Heading, volume: Array, grid: Grid, at: Voxel, unit: str) -> Sheet:
+    """One volume's slices in a row, and below them its maximum projections."""
+    shown, sides, head = planes(grid), proportions(grid), 0.22
+    rows, room = 1 + (len(shown) > 1), WIDTH - len(shown) * LEFT - 0.75
+    tallest = max(sides[up] for _, up in shown)
+    factor = min(room / sum(sides[across] for across, _ in shown), 3 / rows / tallest)
+    inches, high = sides * factor, tallest * factor
+    span = rows * (head + high) + BELOW * (rows - 1)
+    sheet = Sheet(heading, span + (0.12 if rows > 1 else BELOW))
+    scale, left = Scale(top_of(volume), unit), (room - sum(inches[a] for a, _ in shown)) / 2
+    for plane in shown:
+        (wide, own), axis = inches[list(plane)], normal(plane)
+        left, font = left + LEFT, {"ha": "center", "va": "bottom"}
+        sheet.label(left + wide / 2, head - 0.04, position(grid, axis, at), **font)
+        show(sheet.place(left, head, wide, own), cut(volume, plane, at), scale, grid, plane)
+        if rows > 1:
+            sheet.label(left + wide / 2, span - high - 0.04, f"maximum along {'xyz'[axis]}", **font)
+            show_bare(sheet, (left, span - high, wide, own), cut(volume, plane, None), scale)
+        left += wide
+    scale.draw(sheet.place(left + 0.15, head, BAR, span - head), upright=True)
+    return sheet

@@ -33,6 +33,11 @@ class Gallery:
 
 
 @dataclass(frozen=True)
+class Tracers:
+    view: View
+
+
+@dataclass(frozen=True)
 class Noise:
     pass
 
@@ -63,6 +68,15 @@ class Film:
     pass
 
 
+@dataclass(frozen=True)
+class Sweep:
+    keys: list[str]
+    weighting: str
+    solvers: list[str]
+    rule: str
+
+
 Subject = (
-    Phantom | Gallery | Noise | SingularValues | Curves | QualityByAlpha | QualityByTime | Film
-)
+    Phantom | Gallery | Tracers | Noise | SingularValues | Curves | QualityByAlpha | QualityByTime
+    | Film | Sweep
+)  # fmt: skip

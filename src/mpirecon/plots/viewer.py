@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mpirecon.io.marks import FORMAT_VERSION, SIMULATED_NOTICE
-from mpirecon.plots.galleries import total
-from mpirecon.plots.slices import brightest_voxel, planes
+from mpirecon.plots.planes import brightest_voxel, planes, total
 from mpirecon.reconstruction import Reconstruction
 
 

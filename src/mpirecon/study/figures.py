@@ -14,6 +14,8 @@ from mpirecon.plots.subjects import (
     QualityByTime,
     SingularValues,
     Subject,
+    Sweep,
+    Tracers,
     View,
 )
 from mpirecon.solver import Solver
@@ -28,7 +30,7 @@ from mpirecon.study.config import (
     solvers,
 )
 
-_ACROSS = 8
+_ACROSS = 6  # With the truth beside them, more could not be read on a page.
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,27 @@ class Figure:
     statistics: list[str] = field(default_factory=list)
     systems: list[str] = field(default_factory=list)
     series: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+
+
+def leading(solvers: list[Solver]) -> list[Solver]:
+    """The hands-free default comes first."""
+    return sorted(solvers, key=lambda each: each.method != "tv")
+
+
+def view_of(case: Case, name: str) -> View:
+    phantom = case.measurement(name).get("phantom")
+    return View(phantom, case.config["figures"].get("slices_mm"), middle_index(case.config))
+
+
+def _shown(case: Case) -> list[Solver]:
+    ranks = [None, *figure_ranks(case.config)]
+    return [each for each in solvers(case.config) if each.rank in ranks]
+
+
+def reference_of(case: Case, name: str) -> str:
+    """The reconstruction by which all images of a measurement are cut at the same place."""
+    return case.reconstruction(name, preferred_weighting(case.config), leading(_shown(case))[0])
 
 
 @dataclass(frozen=True)
@@ -55,20 +78,15 @@ class _Figures:
 
     @property
     def shown(self) -> list[Solver]:
-        ranks = [None, *figure_ranks(self.case.config)]
-        return [each for each in solvers(self.case.config) if each.rank in ranks]
+        return _shown(self.case)
 
     @property
     def view(self) -> View:
-        config = self.case.config
-        phantom = self.case.measurement(self.name).get("phantom")
-        return View(phantom, config["figures"].get("slices_mm"), middle_index(config))
+        return view_of(self.case, self.name)
 
     @property
     def reference(self) -> list[str]:
-        """All image figures cut the volume at the same place."""
-        weighting = preferred_weighting(self.case.config)
-        return [self.case.reconstruction(self.name, weighting, self.shown[0])]
+        return [reference_of(self.case, self.name)]
 
     def _table(self, table: str) -> list[str]:
         return [self.case.table(self.name, table)]
@@ -134,11 +152,15 @@ class _Figures:
         weighting = preferred_weighting(config)
         if "auto" in config["rules"]:
             shown = [s for s in solvers(config) if s in self.shown or s.rank == "auto"]
-            cells = [[Cell(weighting, each, "auto") for each in shown]]
+            cells = [[Cell(weighting, each, "auto") for each in leading(shown)]]
             yield "auto", self._gallery("each method at the automatic α.", cells)
+        if case.tracers:
+            title, subject = "the tracers.", Tracers(self.view)
+            yield "tracers", Figure(title, subject, reference=self.reference, choices=choices)
         title, files = "the curves that the rules go by.", case.reconstructions(name, self.shown)
         yield "curves", Figure(title, Curves(), reconstructions=files, choices=choices)
-        by_alpha = QualityByAlpha([each.stem for each in self.shown])
+        stems = [each.stem for each in self.shown]
+        by_alpha = QualityByAlpha(stems)
         yield (
             "quality-alpha",
             Figure("quality against α.", by_alpha, choices=choices, scores=scores),
@@ -149,6 +171,11 @@ class _Figures:
                 "quality-time",
                 Figure("quality against time.", by_time, scores=scores, timing=timing),
             )
+        if config["vary"] and not case.changes:
+            rule = "auto" if "auto" in config["rules"] else config["rules"][0]
+            title = f"scores against the varied settings; {weighting}, α by the rule {rule}."
+            sweep = Sweep(list(config["vary"]), weighting, stems, rule)
+            yield "sweep", Figure(title, sweep, summary=[f"{case.root()}/_tables/summary.csv"])
         if "series" in (entry := case.measurement(name)):
             weighting, solver = series_solver(config, entry["series"])
             title = f"time series by {solver.label}, {weighting}."

@@ -1,0 +1,41 @@
+"""The rows of a choices table as values, without the time that Pandas takes to load."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpirecon.choice.choose import MISFIT_FLAG
+
+
+@dataclass(frozen=True)
+class Chosen:
+    weighting: str
+    solver: str
+    rule: str
+    index: int | None  # None where the rule chose nothing.
+    flags: tuple[str, ...]  # Less the misfit, which is shown in full wherever these are.
+    published_alpha: float | None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.weighting, self.solver
+
+    @classmethod
+    def of(cls, row: dict[str, str]) -> "Chosen":
+        return cls(
+            row["weighting"],
+            row["solver"],
+            row["rule"],
+            int(row["index"]) if row["index"] else None,
+            own_flags(row["flag"]),
+            float(row["published_alpha"]) if row["published_alpha"] else None,
+        )
+
+
+def own_flags(flag: str) -> tuple[str, ...]:
+    return tuple(each for each in flag.split("; ") if each not in ("", MISFIT_FLAG))
+
+
+def read_choices(path: str | Path) -> list[Chosen]:
+    with open(path, encoding="utf-8", newline="") as stream:
+        return list(map(Chosen.of, csv.DictReader(stream)))

@@ -1,0 +1,71 @@
+"""From a figure's subject and its rule's named inputs to the drawing.
+
+Each kind imports what it needs: Pandas alone takes longer to load than a gallery to draw.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from mpirecon.evaluation.chosen import read_choices
+from mpirecon.plots import galleries, subjects
+from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.film import film
+from mpirecon.reconstruction import Reconstruction
+
+
+def _images(
+    title: str, subject: subjects.Phantom | subjects.Gallery | subjects.Tracers, inputs: Any
+) -> Sheet:
+    reference = Reconstruction.load(inputs.reference[0])
+    results = list(map(Reconstruction.load, inputs.reconstructions))
+    heading = galleries.warned(Heading(title), [*results, reference])
+    scene = galleries.Scene.of(reference, Path(inputs.scans[0]), subject.view)
+    choices = [row for path in inputs.choices for row in read_choices(path)]
+    match subject:
+        case subjects.Phantom():
+            return galleries.phantom(heading, scene)
+        case subjects.Gallery(_, rows):
+            return galleries.gallery(heading, scene, rows, results, choices)
+        case subjects.Tracers():
+            return galleries.tracers(heading, scene, choices)
+
+
+def _chart(measurement: str, title: str, subject: subjects.Subject, inputs: Any) -> Sheet:
+    from mpirecon.io.tables import read_csv
+    from mpirecon.plots import curves, quality
+    from mpirecon.system.spectrum import Spectrum
+    from mpirecon.system.statistics import Statistics
+    from mpirecon.system.system import System
+
+    match subject:
+        case subjects.Noise():
+            noise = Statistics.joined(list(map(Statistics.load, inputs.statistics)))
+            heading = Heading(title, noise.patches[0].simulated)
+            return curves.noise(heading, noise, System.load(inputs.systems[0]).rows)
+        case subjects.SingularValues():
+            spectra = list(map(Spectrum.load, inputs.spectra))
+            return curves.singular_values(Heading(title, spectra[0].simulated), spectra)
+        case subjects.Curves():
+            results = list(map(Reconstruction.load, inputs.reconstructions))
+            heading = galleries.warned(Heading(title), results)
+            return curves.curves(heading, results, read_csv(inputs.choices[0]))
+        case subjects.QualityByAlpha(solvers):
+            scores, choices = read_csv(inputs.scores[0]), read_csv(inputs.choices[0])
+            return quality.by_alpha(Heading(title), scores, choices, solvers)
+        case subjects.QualityByTime(weighting, index):
+            scores, timing = read_csv(inputs.scores[0]), read_csv(inputs.timing[0])
+            return quality.by_time(Heading(title), scores, timing, weighting, index)
+    assert isinstance(subject, subjects.Sweep)
+    return quality.by_setting(Heading(title), read_csv(inputs.summary[0]), measurement, subject)
+
+
+def draw(measurement: str, title: str, subject: subjects.Subject, inputs: Any) -> Sheet:
+    title = f"{measurement}: {title}"
+    match subject:
+        case subjects.Phantom() | subjects.Gallery() | subjects.Tracers():
+            return _images(title, subject, inputs)
+        case subjects.Film():
+            series = Reconstruction.load(inputs.series[0])
+            heading = Heading(title, note=f"α = {series.alpha:.3g}.")
+            return film(galleries.warned(heading, [series]), series)
+    return _chart(measurement, title, subject, inputs)
