@@ -56,11 +56,16 @@ def _described(
 ) -> Reconstruction:
     if not problem.y.any():
         log.warning("The measurement is all zero once its background is gone, and so is the image.")
-    residuals, fine = problem.operand.residuals(solution.images, problem.y), solution.fine
+    residuals, fine = solution.residuals, solution.fine
+    if residuals is None:
+        residuals = problem.operand.residuals(solution.images, problem.y)
     if fine is not None:
         fine = problem.crop.apply(fine) * np.reshape(problem.space.per_unit, (-1, 1, 1, 1))
         fine = (fine if problem.space.tracers else fine[:, 0]).astype(np.float32)
-    misfit = fit.misfit(whole, solution.images[np.argmin(residuals)])
+    best, reached = solution.images[np.argmin(residuals)], residuals.min()
+    if problem is not whole:
+        reached = whole.operand.residuals(best[None], whole.y)[0]
+    misfit = fit.misfit(whole, float(reached))
     return Reconstruction(
         problem.shown.concentration(problem.cropped(solution.images)),
         problem.shown,

@@ -1,6 +1,5 @@
 """Downloads that resume, and that take their final name only when whole."""
 
-import hashlib
 import logging
 import time
 from dataclasses import dataclass
@@ -19,17 +18,13 @@ from mpirecon.io.download_failures import (
 )
 from mpirecon.io.download_part import Part
 from mpirecon.io.hdf5 import open_read_only
+from mpirecon.io.identity import sha256_of
 from mpirecon.io.lock import hold
 
 _CONNECT_SECONDS, _READ_SECONDS = 3, 60
 _PAUSES = (0.5, 1, 2, 4, 8, 16, 32)  # Between tries in a row that bring no new bytes.
 _OFFLINE_TRIES = 2  # For a server that has never answered.
 log = logging.getLogger(__name__)
-
-
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _ends_early(path: Path) -> bool:

@@ -14,7 +14,7 @@ from mpirecon.grid import Grid
 from mpirecon.io.export import write_mdf, write_nifti
 from mpirecon.io.hdf5 import open_read_only
 from mpirecon.io.marks import FORMAT_VERSION, SIMULATED_NOTICE
-from mpirecon.io.mdf_carried import carried_fields
+from mpirecon.io.mdf_carried import stored_fields
 from mpirecon.io.mdf_writer import mandatory_fields
 from mpirecon.reconstruction import Facts, Reconstruction, Times
 from mpirecon.space import Space
@@ -130,4 +130,4 @@ def read(path: Path) -> tuple[Reconstruction, dict[str, Any] | None]:
         times=times,
         provenance=json.loads(notes.get("provenance", "{}")) | chosen,
     )
-    return result, carried_fields(path) if is_mdf else None
+    return result, mandatory_fields() | stored_fields(path) if is_mdf else None

@@ -56,8 +56,8 @@ def write_nifti(path: Path, images: Array, grid: Grid, notes: dict[str, Any]) ->
         image.header["toffset"] = times[0]
     if images.ndim == 5:
         image.header.set_intent("vector", name="tracers")
-        names = json.dumps({"tracers": [str(name) for name in notes["tracers"]]}).encode()
-        image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", names))
+    plain = json.dumps(notes, default=lambda value: np.asarray(value).tolist())
+    image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", plain.encode()))
     notice = f"{SIMULATED_NOTICE}; " * notes["simulated"]
     image.header["descrip"] = f"{notice}{notes['unit']}; mpirecon format {FORMAT_VERSION}"
     nibabel.save(image, path)

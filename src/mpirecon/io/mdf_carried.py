@@ -50,7 +50,7 @@ def _parses(name: str, value: Array) -> bool:
         return False
 
 
-def _stored_fields(path: Path) -> dict[str, Array]:
+def stored_fields(path: Path) -> dict[str, Array]:
     found: dict[str, Array] = {}
     with open_read_only(path) as file:
         names: list[str] = []
@@ -106,7 +106,7 @@ def carried_fields(measurement: Path) -> dict[str, Any]:
     fields = mandatory_fields()
     if is_bare(str(measurement)):
         return fields
-    stored = _stored_fields(measurement)
+    stored = stored_fields(measurement)
     for name, value in stored.items():
         if name in fields and np.ndim(fields[name]) == 0:
             fields[name] = value.flat[0]

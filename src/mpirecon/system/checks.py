@@ -14,7 +14,7 @@ from mpirecon.methods import method_named
 from mpirecon.solvers.limits import GRAM_COLUMNS
 from mpirecon.system import compatibility
 from mpirecon.system.calibration import Calibration
-from mpirecon.system.layout import Crop, Layout
+from mpirecon.system.layout import Crop, Layout, Place
 from mpirecon.system.measurement import Measurement
 from mpirecon.system.rows import band_bins, chosen_channels
 from mpirecon.system.sequence import displacements, doubts
@@ -129,5 +129,11 @@ def warn_of_doubts(calibrations: Sequence[Calibration], measurement: Measurement
             if not (scan.is_bare or measurement.positioned or _is_placed(calibration, scan)):
                 moves = displacements(calibration, scan) if len(measurement.patches) == 1 else []
                 found += [(scan, f"its image may be displaced: {each}.") for each in moves]
+    apart = [e for s, e in measurement.pairs if e and Place.of(s).distance(Place.of(e)) > 0.1]
+    if apart:
+        lack = (
+            f"has no empty frames at the focus of {len(apart)} patch(es), so the nearest stand in."
+        )
+        found.append((apart[0], lack))
     for text in dict.fromkeys(f"{scan.source.path}: {doubt}" for scan, doubt in found):
         log.warning("%s", text)

@@ -12,8 +12,8 @@ from mpirecon.system.transfer import transfer_divisor
 def require_single_patch(scan: Scan) -> None:
     if varying := scan.focus.varying:
         raise scan.source.refuse(
-            f"is a multi-patch scan: {varying[0]} differs between its {scan.periods} periods. "
-            "Patches cannot be averaged and are not supported. Give a single-patch scan."
+            f"is a multi-patch file: {varying[0]} differs between its {scan.periods} periods. "
+            "A calibration holds one patch: give a list of files, one for each."
         )
 
 

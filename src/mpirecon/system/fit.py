@@ -18,7 +18,7 @@ from mpirecon.system.rows import Rows
 
 # As shares of the signal's norm.
 _SOUND, _MOST = 0.25, 0.5**0.5
-_CLEARLY_BETTER = 0.5  # What a repair must leave of the unexplained part, to be named.
+_CLEARLY_BETTER = 0.5**0.5  # A repair is named if it halves the unexplained energy.
 _AUDIBLE, _LOUD = 1.3, 3.0  # The data's norm over the noise's.
 _SPIKES = 0.01  # The share of rows that drift or interference may fill in an empty scan.
 _STEPS, _LOOK_EVERY = 100, 5
@@ -63,20 +63,20 @@ def _repairs(problem: Problem) -> Iterator[tuple[str, Array, Array]]:
     order = np.arange(used.max() + 1)
     bins = np.arange(max(each.rows.bin.max() for each in problem.blocks) + 1)
     ones = np.ones((len(order), len(bins)), complex)
-    yield "the negated data fit, so the scan probably has the opposite polarity", order, -ones
+    yield "The negated data fit, so the scan probably has the opposite polarity", order, -ones
     if problem.blocks[0].rows.imaginary.any():
-        text = "the conjugated data fit, so the two files probably differ in the sign of the FFT"
+        text = "The conjugated data fit, so the two files probably differ in the sign of the FFT"
         yield text, -order - 1, ones
     for channel in used if len(used) > 1 else ():
         text = (
-            f"the data fit with channel {channel + 1} negated, so its polarity is probably flipped"
+            f"The data fit with channel {channel + 1} negated, so its polarity is probably flipped"
         )
         yield text, order, np.where(order[:, None] == channel, -ones, ones)
     for a, b in combinations(used, 2) if len(used) <= 4 else ():
-        text = f"the data fit with channels {a + 1} and {b + 1} swapped, so check the cables"
+        text = f"The data fit with channels {a + 1} and {b + 1} swapped, so check the cables"
         yield text, np.where(order == a, b, np.where(order == b, a, order)), ones
     for delay in _DELAYS if problem.samples else ():
-        text = f"the data fit once shifted by {delay} sample(s), so check the trigger"
+        text = f"The data fit once shifted by {delay} sample(s), so check the trigger"
         yield text, order, ones * np.exp(-2j * np.pi * delay * bins / (problem.samples or 1))
 
 
@@ -107,29 +107,28 @@ def held_back(problem: Problem, residual: float) -> float:
     return share if share > _MOST and _is_loud(problem) else 0.0
 
 
-def misfit(problem: Problem, x: Array) -> str:
-    """A warning, or nothing. `x` is an image at hand: if it fits, no more need be tried."""
+def misfit(problem: Problem, residual: float) -> str:
+    """A warning, or nothing. If the `residual` of an image at hand is small, that settles it."""
     y, size = problem.y, float(np.linalg.norm(problem.y))
     if not size > _AUDIBLE * (problem.delta or 0.0):
         return ""
     # Negative tracer can be imitated by a hole in a bright image, which a residual does not show.
     likeness = problem.operand.adjoint((y / size)[None])
     inverted = -likeness.min() > likeness.max()
-    if not inverted and _left(problem, problem.operand.residuals(x[None], y))[0] < _SOUND:
+    if not inverted and _left(problem, np.array(residual)) < _SOUND:
         return ""
     enough = 0 if inverted else np.hypot(0.9 * _SOUND, (problem.delta or 0.0) / size)
-    left = float(_left(problem, size * _best_fits(problem.operand, y[None], enough))[0])
+    fitted = size * _best_fits(problem.operand, y[None], enough)[0]
+    left = float(_left(problem, np.array(fitted)))
     if left < (_SOUND / 5 if inverted else _SOUND):
         return ""
     cause, after = _best_repair(problem)
-    if after < _CLEARLY_BETTER * min(left, _MOST):
-        cause += f" ({100 * after:.0f} % then)"
-    elif left > _MOST and _is_loud(problem):
-        cause = "check that the calibration is of this scanner, sequence and tracer, and that the "
+    if not after < min(_CLEARLY_BETTER * left, _MOST):
+        if not held_back(problem, min(fitted, residual)):
+            return ""
+        cause = "Check that the calibration is of this scanner, sequence and tracer, and that the "
         cause += "background is right"
-    else:
-        return ""
     return (
         f"the image explains too little of the data: a nonnegative fit leaves {100 * left:.0f} % "
-        f"of the signal unexplained. Do not trust it; {cause}."
+        f"of the signal unexplained. Do not trust it. {cause}."
     )

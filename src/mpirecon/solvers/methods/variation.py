@@ -25,11 +25,11 @@ def total_variation(problem: Problem) -> Solve:
         else:  # The frames of a time series, which share one α.
             parts = zip(np.split(y, ends, axis=1), shapes, strict=True)
             found = posed.series([own.reshape(-1, *shape) for own, shape in parts], alphas[0])
-        return Solution(found.images, fine=found.fine)
+        return Solution(found.images, fine=found.fine, residuals=found.residuals)
 
     return solve
 
 
 def automatic(problem: Problem, alphas: Array) -> tuple[int, Solution]:
     index, found = _posed(problem).automatic(alphas)
-    return index, Solution(found.images, fine=found.fine)
+    return index, Solution(found.images, fine=found.fine, residuals=found.residuals)
