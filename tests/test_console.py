@@ -19,6 +19,7 @@ from mpirecon.cli.main import main
 from mpirecon.cli.messages import News, logged
 from mpirecon.errors import InputError
 from mpirecon.io.config_file import overridden, read_config
+from mpirecon.jobs.launch import Launch
 from mpirecon.study.config import resolve
 from running import ENVIRONMENT, call, lab_config, mpirecon, read
 
@@ -147,6 +148,14 @@ def test_names_that_look_like_numbers_keep_their_spelling(name):
     assert config["name"] == config["measurements"][0]["name"] == name
 
 
+def test_bare_snakemake_keeps_a_files_names_unless_they_are_overridden():
+    Path("study.yaml").write_text("name: 2024_01_05\nmeasurements: [{name: 007, file: m.mdf}]")
+    theirs = yaml.safe_load(Path("study.yaml").read_text())
+    for changes, name in (({}, "2024_01_05"), ({"name": 5}, "5")):
+        config = Launch(theirs | changes, ["study.yaml"], False, False, str).plan.config
+        assert (config["name"], config["measurements"][0]["name"]) == (name, "007")
+
+
 def test_overrides_merge_in_the_dotted_and_the_nested_form():
     entries = ["alpha.count=3", "alpha={factor: 0.1}", "vary.rsvd.p=[1, 2]", "sweeps=", "name=no"]
     config = resolve(overridden({"alpha": {"start": 2, "count": 9}, "sweeps": 5}, entries))
@@ -171,7 +180,6 @@ def test_a_run_takes_the_usable_cores_unless_told(monkeypatch, flags, cores):
     started = []
     monkeypatch.setattr(run, "usable_cores", lambda: 3)
     monkeypatch.setattr(run, "_wait_for", lambda command: started.extend(command) or 0)
-    monkeypatch.setattr(progress, "_shown", False)
     assert main(["demo", *flags]) == 0
     assert [started[i + 1] for i, flag in enumerate(started) if flag == "--cores"] == cores
 

@@ -59,18 +59,14 @@ def _wait_for(command: list[str]) -> int:
     return status if status >= 0 else 128 - status
 
 
-def snakemake(config: Path, cores: str | None, flags: list[str]) -> int:
+def run(config: Path, cores: str | None, flags: list[str]) -> int:
     """Targets come first in `flags`: Snakemake's options would swallow any that follow them."""
+    read_config(config)  # A broken file is refused before Snakemake has loaded.
     flags = _with_shipped_profiles(flags)
     if cores or "--profile" not in flags:
         flags += ["--cores", cores if cores and cores != "all" else str(usable_cores())]
     ours = ["--snakefile", str(bundled("Snakefile")), "--configfile", str(config.absolute())]
     return _wait_for([sys.executable, "-m", "mpirecon.cli.driver", *flags, *ours])
-
-
-def run(config: Path, cores: str | None, flags: list[str]) -> int:
-    read_config(config)  # A broken file is refused before Snakemake has loaded.
-    return snakemake(config, cores, flags)
 
 
 def demo(cores: str | None, flags: list[str]) -> int:

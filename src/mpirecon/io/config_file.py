@@ -70,6 +70,18 @@ def merged(base: Any, changes: Any) -> Any:
     return base | {key: merged(base.get(key), value) for key, value in changes.items()}
 
 
+def respelled(found: Any, ours: Any) -> Any:
+    """What another YAML reader has `found`, with our text wherever it took that for a number."""
+    if isinstance(found, dict) and isinstance(ours, dict):
+        return {key: respelled(value, ours.get(key)) for key, value in found.items()}
+    if isinstance(found, list) and isinstance(ours, list) and len(found) == len(ours):
+        return list(map(respelled, found, ours))
+    if type(found) in (int, float) and isinstance(ours, str):
+        with suppress(ValueError, yaml.YAMLError):
+            return ours if yaml.safe_load(ours) == found else found
+    return found
+
+
 def _flag_value(key: str, text: str) -> Any:
     try:
         return yaml.load(text, _FlagLoader)

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from mpirecon.bundle import bundled
 from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
-from mpirecon.io.config_file import read_config
+from mpirecon.io.config_file import merged, read_config, respelled
 from mpirecon.io.lock import hold
 from mpirecon.jobs import freshness, preflight
 from mpirecon.study import targets
@@ -29,12 +29,6 @@ def _refusing() -> Iterator[None]:
         sys.exit(REFUSED_STATUS)
 
 
-def _merged(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
-
-
 class Launch:
     def __init__(
         self, given: dict[str, Any], configfiles: list[str], is_module: bool, is_main_process: bool,
@@ -43,12 +37,13 @@ class Launch:
         self.began = time.time()
         self.lock: IO[bytes] | None = None
         with _refusing():
+            # Snakemake's reader lets a repeated key pass, and takes the name 007 for 7.
+            for each in reversed(configfiles):
+                given = respelled(given, read_config(Path(each)))
             # Edits to the default config must not leak into a study that has its own.
-            for each in configfiles if is_main_process else ():
-                read_config(Path(each))  # Snakemake's reader lets a repeated key pass.
             if not configfiles and not is_module:
                 default = Path(_DEFAULT) if Path(_DEFAULT).exists() else bundled(_DEFAULT)
-                given = _merged(read_config(default), given)
+                given = merged(read_config(default), given)
             self.plan = Plan(resolve(given), locate)
             if is_main_process:
                 # An importing workflow may have rules that make the files.
