@@ -1,7 +1,7 @@
 """Known objects: concentration in mmol/l as a function of x, y and z in mm.
 
 The first three are Open MPI's, by the dimensions and drawings in OpenMPIData.jl, centred on the
-scanner's origin.
+scanner's origin. A test holds their orientation to the owners' reconstructions.
 """
 
 from collections.abc import Callable, Sequence

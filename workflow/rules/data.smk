@@ -36,7 +36,9 @@ rule simulate_calibration:
         mem_mb=SIMULATING.mem_mb,
         runtime=SIMULATING.runtime,
     params:
-        simulation=setting("simulation", without=["frames", "empty_frames"]),
+        simulation=setting(
+            "simulation", without=["frames", "empty_frames", "patches", "patch_step_mm"]
+        ),
         code=digest("simulate_calibration.py"),
     script:
         "../scripts/simulate_calibration.py"

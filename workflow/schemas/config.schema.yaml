@@ -304,8 +304,32 @@ properties:
         minItems: 3
         maxItems: 3
         default: [102, 96, 99]
-        description: Of the three drive frequencies. A frame has their least common multiple of samples.
+        description: Of the three drive frequencies. A period has the least common multiple of those that are driven, in samples.
       particle_nm: {type: number, minimum: 5, maximum: 50, default: 25, description: The diameter of the magnetite cores.}
+      particle_spread: {type: number, minimum: 0, maximum: 0.5, default: 0, description: The deviation of the diameters' logarithm.}
+      relaxation_us: {type: number, minimum: 0, maximum: 1000, default: 0, description: The relaxation time of the median core.}
+      drive_axes: {type: integer, minimum: 1, maximum: 3, default: 3, description: "The axes that are driven: x, then y, then z."}
+      drive_mt: {type: number, minimum: 0.1, maximum: 100, default: 12, description: The drive field's amplitude.}
+      gradient_t_per_m: {type: number, minimum: 0.01, maximum: 20, default: 2, description: Along z. It is half that along x and y.}
+      field_error: {type: number, minimum: 0, maximum: 0.5, default: 0, description: "The selection field's relative error 20 mm from the centre, in all scans."}
+      field_mismatch: {type: number, minimum: 0, maximum: 0.5, default: 0, description: The drive's relative change since the calibration.}
+      sample_share: {type: number, minimum: 0.01, maximum: 4, default: 1, description: The calibration sample's edges over the voxel's.}
+      calibration_averages: {type: integer, minimum: 1, default: 1000, description: Periods in each calibration scan.}
+      drift: {type: number, minimum: 0, maximum: 1, default: 0.002, description: "The feedthrough's relative change, over hours."}
+      bursts: {type: number, minimum: 0, maximum: 1, default: 0, description: The share of frames that interference hits.}
+      patches:
+        type: array
+        items: {type: integer, minimum: 1, maximum: 100}
+        minItems: 3
+        maxItems: 3
+        default: [1, 1, 1]
+        description: Along x, y and z. With several, a scan is one frame and one empty frame, and `frames` counts each patch's periods.
+      patch_step_mm:
+        type: array
+        items: {type: number, exclusiveMinimum: 0, maximum: 200}
+        minItems: 3
+        maxItems: 3
+        description: From one patch to the next. Unless set, a voxel.
       frames: {type: integer, minimum: 1, maximum: 1000000, default: 1000, description: Frames of the phantom.}
       empty_frames: {type: integer, minimum: 0, maximum: 1000000, default: 1000, description: Empty frames after them.}
       noise: {type: number, exclusiveMinimum: 0, maximum: 1000000, default: 1, description: Scales the noise of all scans.}

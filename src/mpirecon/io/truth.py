@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.io.hdf5 import open_read_only
@@ -14,4 +15,9 @@ def stored_truth(path: Path, shape: tuple[int, ...]) -> Array | None:
         return None
     with open_read_only(path) as file:
         truth = file.get("_phantom/concentration")
-        return truth[()] if truth is not None and truth.shape == shape else None
+        if truth is None or truth.ndim != len(shape):
+            return None
+        spare = np.subtract(truth.shape, shape)
+        if not spare.any() or ("_phantom/isJoint" in file and spare.min() >= 0):  # It was cropped.
+            return np.asarray(truth[tuple(map(slice, spare // 2, spare // 2 + shape))])
+        return None

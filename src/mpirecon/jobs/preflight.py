@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mpirecon.errors import InputError
 from mpirecon.io.formats import is_bare, is_url
+from mpirecon.jobs.resources import simulated_samples
 from mpirecon.solvers.methods.custom import load_function
 from mpirecon.study.case import Case
 from mpirecon.study.files import File
@@ -33,9 +34,11 @@ def _check_disk(needs: dict[str, float]) -> None:
 
 def _simulation_needs(case: Case) -> dict[str, float]:
     simulation = case.config["simulation"]
-    voxels, samples = math.prod(simulation["grid"]), math.lcm(*simulation["dividers"])
+    voxels, samples = math.prod(simulation["grid"]), simulated_samples(simulation)
     checks.check_size(case.config, math.inf, voxels)
     frames = simulation["frames"] + simulation["empty_frames"]
+    if (patches := math.prod(simulation["patches"])) > 1:
+        frames = 2 * patches * simulation["frames"]
     scans = {file.path: 6.0 * samples * frames for file in case.files.values() if file.simulated}
     return scans | {case.calibrations[0].path: 13.0 * samples * voxels}
 

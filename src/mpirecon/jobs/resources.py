@@ -58,8 +58,12 @@ def _square(m: int) -> float:
     return 8.0 * m * m if m <= GRAM_COLUMNS else 0
 
 
+def simulated_samples(simulation: Mapping[str, Any]) -> int:
+    return math.lcm(*simulation["dividers"][: simulation["drive_axes"]])
+
+
 def simulating(simulation: Mapping[str, Any]) -> Needs:
-    samples, voxels = math.lcm(*simulation["dividers"]), math.prod(simulation["grid"])
+    samples, voxels = simulated_samples(simulation), math.prod(simulation["grid"])
     return Needs(12.0 * samples * voxels, 5e8, 1000.0 * samples * voxels)
 
 

@@ -19,12 +19,12 @@ from mpirecon.simulation.scanner import DRIVE_PHASE, Scanner
 from mpirecon.threads import thread_count
 
 SAMPLE_MMOL_PER_L = 100.0
-_CALIBRATION_HOURS, _MEASUREMENT_HOUR = 6.0, 7.0
+_CALIBRATION_HOURS, MEASUREMENT_HOUR = 6.0, 7.0
 _BURST_ROOM = 8  # A burst's amplitude over the noise's, at most.
 _FINER = 4  # Phantom points along each edge of a voxel.
 
 
-def _header(scanner: Scanner, subject: str, is_empty: Array, mmol_per_l: float) -> dict[str, Any]:
+def header(scanner: Scanner, subject: str, is_empty: Array, mmol_per_l: float) -> dict[str, Any]:
     drive, receiver = "acquisition/drivefield", "acquisition/receiver"
     flags = [
         "BackgroundCorrected", "FastFrameAxis", "FourierTransformed", "FramePermutation",
@@ -69,7 +69,7 @@ def _robot_times(grid: Grid) -> Array:
 
 def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, seed: int) -> None:
     times, sample_mm = _robot_times(grid), grid.spacing * scanner.sample_share
-    fields = _header(
+    fields = header(
         scanner, "delta sample", np.arange(len(times)) >= grid.voxels, SAMPLE_MMOL_PER_L
     )
     fields |= grid_fields("calibration", grid) | {
@@ -99,7 +99,7 @@ def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, se
         data[0, :, :, block] = spectra.transpose(1, 2, 0)
 
 
-def _signal(scanner: Scanner, shape: Shape, grid: Grid) -> Array:
+def signal_of(scanner: Scanner, shape: Shape, grid: Grid, focus_mm: Array | float = 0.0) -> Array:
     """From points much closer than the voxels, so that the calibration is not the true model."""
     spacing = grid.spacing / _FINER
     counts = 2 * np.ceil(np.array(shape.reach_mm) / spacing)
@@ -107,7 +107,7 @@ def _signal(scanner: Scanner, shape: Shape, grid: Grid) -> Array:
     nanomoles = shape.on(fine).ravel() * spacing.prod()
     filled = nanomoles > 0
     return np.asarray(
-        scanner.spectra(fine.points()[None, filled], nanomoles[filled], later=True)[0]
+        scanner.spectra(fine.points()[None, filled] - focus_mm, nanomoles[filled], later=True)[0]
     )
 
 
@@ -117,6 +117,16 @@ def _presence(shapes: int, frames: int) -> Array:
     return np.asarray(np.maximum(1 - np.abs(places[:, None] - np.arange(shapes)), 0))
 
 
+def int16_step(scanner: Scanner, signals: Array, deviation: Array) -> Array:
+    """For each channel. It leaves room for the signal, the feedthrough and 7 σ of noise."""
+    loudest = signals.copy()
+    noise.add_feedthrough(loudest, scanner, np.full(len(loudest), MEASUREMENT_HOUR))
+    spread = 2 * np.linalg.norm(deviation, axis=1) / scanner.samples
+    spread *= _BURST_ROOM if scanner.bursts else 1
+    peak = np.abs(irfft([loudest, loudest - signals], scanner.samples)).max(axis=(0, 1, 3))
+    return np.asarray((1.1 * peak + 7 * spread) / np.iinfo(np.int16).max)
+
+
 def write_measurement(
     path: Path, scanner: Scanner, grid: Grid, level: float, seed: int,
     phantom: str, frames: int, empty_frames: int, shapes: list[Shape] | None = None,
@@ -124,20 +134,13 @@ def write_measurement(
     """`shapes` make up a phantom that is not built in."""
     shapes = shapes or PHANTOMS[phantom]
     weights = _presence(len(shapes), frames)
-    signals = np.array([_signal(scanner, shape, grid) for shape in shapes])
+    signals = np.array([signal_of(scanner, shape, grid) for shape in shapes])
     truths = np.array([shape.on(grid) for shape in shapes])
     is_empty = np.arange(frames + empty_frames) >= frames
     deviation = noise.deviation(scanner, level)
+    step = int16_step(scanner, signals, deviation)
 
-    # The gain leaves room in int16 for the signal, the feedthrough and seven deviations of noise.
-    loudest = signals.copy()
-    noise.add_feedthrough(loudest, scanner, np.full(len(loudest), _MEASUREMENT_HOUR))
-    spread = 2 * np.linalg.norm(deviation, axis=1) / scanner.samples
-    spread *= _BURST_ROOM if scanner.bursts else 1
-    peak = np.abs(irfft([loudest, loudest - signals], scanner.samples)).max(axis=(0, 1, 3))
-    step = (1.1 * peak + 7 * spread) / np.iinfo(np.int16).max
-
-    fields = _header(scanner, f"{phantom} phantom", is_empty, float(truths.max())) | {
+    fields = header(scanner, f"{phantom} phantom", is_empty, float(truths.max())) | {
         "acquisition/receiver/dataConversionFactor": np.stack([step, np.zeros(3)], axis=1),
         "_phantom/concentration": np.tensordot(weights.mean(axis=0), truths, 1),
     }
@@ -153,6 +156,6 @@ def write_measurement(
         spectra = np.tensordot(weights[block], signals, 1)
         spectra += noise.noise(rng, deviation, len(spectra))
         noise.add_bursts(spectra, bursts, scanner, deviation)
-        noise.add_feedthrough(spectra, scanner, _MEASUREMENT_HOUR + seconds[block] / 3600)
+        noise.add_feedthrough(spectra, scanner, MEASUREMENT_HOUR + seconds[block] / 3600)
         signal = irfft(spectra, scanner.samples, workers=thread_count())
         data[block, 0] = np.rint(signal / step[:, None]).clip(-32768, 32767)

@@ -181,6 +181,9 @@ def _settle_data(config: Config, typed: Config) -> None:
         key = f"measurements[{index}]"
         if "file" not in measurement and not ("simulation" in config and "phantom" in measurement):
             raise InputError(f"{key}: needs a `file`, or a `phantom` together with `simulation`.")
+        moves = "file" not in measurement and measurement["phantom"] == "bolus"
+        if moves and max(config["simulation"]["patches"]) > 1:
+            raise InputError(f"{key}: bolus moves, but patches make one frame. Choose another.")
         for role in {"file", "empty"} & set(measurement):
             measurement[role] = _locations(f"{key}.{role}", measurement[role])
             for file in (each for each in listed(measurement[role]) if is_bare(each) != bare):

@@ -63,6 +63,6 @@ class LocalHeaders:
 
     def may_have_patches(self, file: File) -> bool:
         if file.simulated:
-            return False
+            return bool(max(self._config["simulation"]["patches"]) > 1)
         scan = self._known(file)
         return scan is None or bool(file.unmarked or scan.focus.varying)

@@ -1,0 +1,22 @@
+# Open MPI's 1-D scans of its three phantoms, 361 patches each. They have not been run:
+# docs/patches.md says what we infer about these files.
+name: openmpi-1d
+calibration: https://media.tuhh.de/ibi/openMPIData/data/calibrations/1.mdf
+measurements:
+  - name: shape
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/shapePhantom/1.mdf
+    phantom: shape
+    crop: [19, 19, 19]
+  - name: resolution
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/resolutionPhantom/1.mdf
+    phantom: resolution
+    crop: [19, 19, 19]
+  - name: concentration
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/concentrationPhantom/1.mdf
+    phantom: concentration
+    crop: [19, 19, 19]
+weightings: [whitened]
+methods: [tv, rsvd1]
+ranks: [auto]
+rules: [auto, qo]
+timing: {repeats: 0}

@@ -1,0 +1,22 @@
+# Open MPI's 2-D scans of its three phantoms, 19 patches each. They have not been run:
+# docs/patches.md says what we infer about these files.
+name: openmpi-2d
+calibration: https://media.tuhh.de/ibi/openMPIData/data/calibrations/2.mdf
+measurements:
+  - name: shape
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/shapePhantom/2.mdf
+    phantom: shape
+    crop: [19, 19, 19]
+  - name: resolution
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/resolutionPhantom/2.mdf
+    phantom: resolution
+    crop: [19, 19, 19]
+  - name: concentration
+    file: https://media.tuhh.de/ibi/openMPIData/data/measurements/concentrationPhantom/2.mdf
+    phantom: concentration
+    crop: [19, 19, 19]
+weightings: [whitened]
+methods: [tv, rsvd1]
+ranks: [auto]
+rules: [auto, qo]
+timing: {repeats: 0}

@@ -1,0 +1,12 @@
+# The simulated twin of openmpi-1d.yaml: 361 patches of 1000 periods, on the 19³ calibration.
+name: twin-1d
+simulation: {drive_axes: 1, patches: [1, 19, 19]}
+measurements:
+  - {name: shape, phantom: shape, crop: [19, 19, 19]}
+  - {name: resolution, phantom: resolution, crop: [19, 19, 19]}
+  - {name: concentration, phantom: concentration, crop: [19, 19, 19]}
+weightings: [whitened]
+methods: [tv, rsvd1]
+ranks: [auto]
+rules: [auto, qo]
+timing: {repeats: 0}

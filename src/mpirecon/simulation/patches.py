@@ -1,0 +1,67 @@
+"""Simulated scans of several patches, laid out as we infer Open MPI's 1-D and 2-D ones to be."""
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.fft import irfft
+
+from mpirecon.arrays import Array, blocks
+from mpirecon.grid import Grid
+from mpirecon.io.mdf_writer import write_fields
+from mpirecon.io.results import allocate
+from mpirecon.phantoms import Shape
+from mpirecon.progress import progress
+from mpirecon.simulation import noise
+from mpirecon.simulation.scanner import Scanner
+from mpirecon.simulation.scans import MEASUREMENT_HOUR, header, int16_step, signal_of
+from mpirecon.system.layout import Place, lay_out
+
+
+def lattice(counts: Sequence[int], step_mm: Sequence[float] | Array) -> Array:
+    """Centred places as (patches, 3), with z running fastest, as Open MPI's robot did."""
+    steps = np.indices(counts).reshape(3, -1).T
+    return np.asarray((steps - steps.mean(axis=0)) * step_mm)
+
+
+def _joint_grid(grid: Grid, focus_mm: Array) -> Grid:
+    places = [Place("", each, np.ones(3)) for each in (np.zeros(3), *focus_mm)]
+    return lay_out([grid], places[:1], places[1:]).grid
+
+
+def write_patches(
+    path: Path, scanner: Scanner, grid: Grid, level: float, seed: int,
+    name: str, shape: Shape, focus_mm: Array, periods: int,
+) -> None:  # fmt: skip
+    """One frame of the phantom and one empty frame, each with `periods` for every patch."""
+    signals = np.array([signal_of(scanner, shape, grid, each) for each in focus_mm])
+    deviation, count = noise.deviation(scanner, level), len(focus_mm) * periods
+    step, truth = int16_step(scanner, signals, deviation), shape.on(_joint_grid(grid, focus_mm))
+    fields = header(scanner, f"{name} phantom", np.array([False, True]), float(truth.max()))
+    for key in ("gradient", "drivefield/phase", "drivefield/strength"):
+        fields[f"acquisition/{key}"] = np.repeat(fields[f"acquisition/{key}"], count, axis=0)
+    fields |= {
+        "acquisition/numPeriodsPerFrame": count,
+        "acquisition/offsetField": np.repeat(-1e-3 * focus_mm * scanner.gradient, periods, 0)[
+            :, None
+        ],
+        "acquisition/receiver/dataConversionFactor": np.stack([step, np.zeros(3)], axis=1),
+        "_phantom/concentration": truth,
+        "_phantom/isJoint": True,
+    }
+    write_fields(path, fields)
+    data = allocate(path, "measurement/data", (2, count, 3, scanner.samples), np.int16)
+    flat, rng = (
+        data.reshape(2 * count, 3, -1),
+        np.random.default_rng([seed, zlib.crc32(name.encode())]),
+    )
+    for block in progress(blocks(len(flat), 48 * scanner.samples), name):
+        places = np.arange(block.start, block.stop)
+        spectra = noise.noise(rng, deviation, len(places))
+        filled = places[places < count]
+        spectra[: len(filled)] += signals[filled // periods]
+        noise.add_bursts(spectra, rng, scanner, deviation)
+        seconds = places * scanner.samples / scanner.base_frequency_hz
+        noise.add_feedthrough(spectra, scanner, MEASUREMENT_HOUR + seconds / 3600)
+        flat[block] = np.rint(irfft(spectra, scanner.samples) / step[:, None]).clip(-32768, 32767)
