@@ -29,7 +29,9 @@ from mpirecon.study.config import resolve
 
 SMALL = {"base_frequency_hz": 1e6, "dividers": [36, 32, 34], "frames": 100, "empty_frames": 100}
 SCENES: dict[str, dict[str, Any]] = {
-    "four patches": {"grid": [9, 9, 7], "patches": [2, 2, 1], "patch_step_mm": [8, 7, 1], "drive_mt": 6},
+    "four patches": {
+        "grid": [9, 9, 7], "patches": [2, 2, 1], "patch_step_mm": [8, 7, 1], "drive_mt": 6,
+    },
     "seven slices": {"grid": [11, 11, 7], "patches": [1, 1, 7], "drive_axes": 2},
     "two tracers": {"grid": [11, 11, 7]},
 }  # fmt: skip
@@ -41,7 +43,7 @@ class Result:
     ours: Array
     tikhonov: Array
     truth: Array
-    seam: float | None
+    steps: tuple[float, float] | None
     warnings: tuple[str, ...]
 
     def psnr(self, image: Array) -> float:
@@ -73,23 +75,21 @@ def add_signal(scan: Path, other: Path) -> None:
         file["measurement/data"] = frames
 
 
-def seam(image: Array, truth: Array, joint: Joint) -> float:
-    """Inside the object, the RMS step where a patch begins or ends, over the object's level."""
-    inside, steps = truth > 0.9 * truth.max(), []
+def seams(image: Array, truth: Array, joint: Joint) -> tuple[float, float]:
+    """Inside the object, the error's RMS step where a patch ends, and elsewhere, over its level."""
+    inside, boxes = truth > 0.9 * truth.max(), joint.parts[0].windows.boxes
+    steps: dict[bool, list[float]] = {True: [], False: []}
     for axis in range(3):
-        ends = {
-            e
-            for box in joint.parts[0].windows.boxes
-            for e in (box[axis + 1].start, box[axis + 1].stop)
-        }
+        ends = {end for box in boxes for end in (box[axis + 1].start, box[axis + 1].stop)}
         error, within = np.moveaxis(image - truth, axis, 0), np.moveaxis(inside, axis, 0)
-        for end in ends - {0, len(error)}:
-            steps += list((error[end] - error[end - 1])[within[end] & within[end - 1]])
-    return float(np.sqrt(np.mean(np.square(steps))) / truth.max())
+        for at in range(1, len(error)):
+            steps[at in ends] += list((error[at] - error[at - 1])[within[at] & within[at - 1]])
+    there, elsewhere = (np.sqrt(np.mean(np.square(e))) / truth.max() for e in steps.values())
+    return float(there), float(elsewhere)
 
 
 def scene(folder: Path, name: str, noise: float) -> Result:
-    changes = SMALL | SCENES[name] | {"noise": noise}
+    changes: dict[str, Any] = SMALL | SCENES[name] | {"noise": noise}
     changes["field_of_view_mm"] = np.multiply(changes["grid"], [2, 2, 1.5]).tolist()
     first, scan = simulated(folder, "first", "ellipsoid", changes)
     calibration: Path | dict[str, Path] = first
@@ -107,7 +107,7 @@ def scene(folder: Path, name: str, noise: float) -> Result:
         whole.space.concentration(path), key=lambda each: float(np.square(each - truth).sum())
     )
     step = (
-        seam(image.concentration, truth, whole.operand)
+        seams(image.concentration, truth, whole.operand)
         if isinstance(whole.operand, Joint)
         else None
     )
@@ -115,13 +115,13 @@ def scene(folder: Path, name: str, noise: float) -> Result:
 
 
 def quality() -> Iterator[str]:
-    yield "| Scene | Noise | Hands-free (dB) | Tikhonov at its best α (dB) | Step at the seams |"
+    yield "| Scene | Noise | Hands-free (dB) | Tikhonov at its best α (dB) | Steps |"
     yield "|---|---|---|---|---|"
     for name in SCENES:
         for noise in (0.1, 1):
             with tempfile.TemporaryDirectory() as folder:
                 found = scene(Path(folder), name, noise)
-            step = "" if found.seam is None else f"{100 * found.seam:.1f} %"
+            step = ", ".join(f"{100 * each:.0f} %" for each in found.steps or ())
             yield (
                 f"| {name} | {noise} | {found.psnr(found.ours):.1f} "
                 f"| {found.psnr(found.tikhonov):.1f} | {step} |"

@@ -166,3 +166,8 @@ def test_variants_share_a_file_exactly_when_it_depends_on_nothing_that_differs()
             distinct(lambda case, s=solver: case.reconstruction("shape", "plain", Solver.parse(s)))
             == count
         )
+
+
+def test_a_number_may_be_hexadecimal():
+    Path("hex.yaml").write_text("seed: 0x10")
+    assert resolve(read_config(Path("hex.yaml")))["seed"] == 16

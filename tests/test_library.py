@@ -13,7 +13,7 @@ import literal
 import mpirecon
 from lab import BAND, MMOL, Lab
 from literal import relative
-from mpirecon.api import run
+from mpirecon.api import steps
 from mpirecon.io import identity, results
 from running import call, lab_config
 
@@ -133,7 +133,10 @@ def test_a_function_is_a_method(lab):
 def test_the_set_up_is_made_once_and_no_image_depends_on_the_scans_before(lab, monkeypatch):
     labs.write_measurement("other.mdf", Lab(seed=1))
     doubled(lab, "twice.mdf")
-    alone, made = mpirecon.reconstruct("c.mdf", "twice.mdf"), counted(monkeypatch, run, "model_of")
+    alone, made = (
+        mpirecon.reconstruct("c.mdf", "twice.mdf"),
+        counted(monkeypatch, steps, "model_of"),
+    )
     scanner = mpirecon.Reconstructor("c.mdf")
     with pytest.warns(UserWarning, match="other.mdf: the image explains too little"):
         scanner("other.mdf")
@@ -161,13 +164,13 @@ def test_an_image_is_of_the_files_as_they_are_now(lab, settings, kept):
 
 
 def test_a_file_that_changes_while_it_is_read_leaves_nothing_wrong_behind(lab, monkeypatch):
-    read = run.Statistics.of
+    read = steps.Statistics.of
 
     def interrupted(*arguments):
         doubled(lab, "m.mdf")
         return read(*arguments)
 
-    monkeypatch.setattr(run.Statistics, "of", interrupted)
+    monkeypatch.setattr(steps.Statistics, "of", interrupted)
     with pytest.raises(mpirecon.InputError, match=r"m\.mdf: changed while it was being read"):
         mpirecon.reconstruct("c.mdf", "m.mdf", work_dir="work", **STD)
     assert not list(Path("work").rglob("*.h5"))
@@ -179,7 +182,7 @@ def test_the_work_dir_spares_the_set_up_and_the_hashes_and_keeps_the_warnings(la
         first = mpirecon.reconstruct("c.mdf", "m.mdf", **settings)
         hashed, built = (
             counted(monkeypatch, identity, "sha256_of"),
-            counted(monkeypatch, run, "build_system"),
+            counted(monkeypatch, steps, "build_system"),
         )
         second = mpirecon.reconstruct("c.mdf", "m.mdf", **settings)
         assert not hashed and not built
@@ -219,7 +222,7 @@ def test_a_large_matrix_is_mapped_from_a_file_without_a_name(monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", ".")
     scanner = mpirecon.Reconstructor("c.mdf", **STD)
     np.testing.assert_array_equal(scanner("m.mdf"), expected)
-    assert isinstance(scanner._store._last["matrix"].value.matrix.base, np.memmap)
+    assert isinstance(scanner._store._last["matrix-1"].value.matrix.base, np.memmap)
     assert sorted(os.listdir()) == ["c.mdf", "m.mdf"]
 
 

@@ -1,4 +1,5 @@
 from mpirecon.jobs.job import check_headers, job
+from mpirecon.system.build import Recipe
 from mpirecon.system.calibration import open_calibrations
 from mpirecon.system.measurement import open_partners
 from mpirecon.system.modelled import model_of
@@ -10,5 +11,5 @@ with job(snakemake) as out:
     (calibration,) = open_calibrations(inputs.calibration, **params.calibration)
     join = Statistics.of_empty if params.named_empty else Statistics.joined
     noise = join(list(map(Statistics.load, inputs.noise))) if inputs.noise else None
-    partners, weighting = open_partners(inputs.partners), snakemake.wildcards.weighting
-    model_of(calibration, partners, noise, weighting, **params.system).save(out.model)
+    recipe = Recipe(snakemake.wildcards.weighting, **params.system)
+    model_of(calibration, open_partners(inputs.partners), noise, recipe).save(out.model)

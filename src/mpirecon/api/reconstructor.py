@@ -21,12 +21,14 @@ from mpirecon.api.settings import (
     in_the_singular,
     require_known,
 )
+from mpirecon.api.steps import Inputs
 from mpirecon.api.store import Store
 from mpirecon.errors import InputError
 from mpirecon.grid import Grid
 from mpirecon.io.formats import is_bare
 from mpirecon.io.mdf_carried import carried_fields
 from mpirecon.io.provenance import versions
+from mpirecon.io.scan import Scan
 from mpirecon.notices import DataWarning, collected
 from mpirecon.solvers.methods.custom import load_function
 from mpirecon.study.config import check_bare_keys, check_tracer_names
@@ -103,7 +105,7 @@ class Reconstructor:
         check_bare_keys(config, not is_path(first) or is_bare(str(first)))
         inputs: list[Input] = []
 
-        def opened(given: Data) -> Any:
+        def opened(given: Data) -> Scan:
             if isinstance(given, str | os.PathLike) and Path.cwd() != self._folder:
                 given = self._folder / os.path.expanduser(given)
             variable = config.get("calibration_variable")
@@ -143,9 +145,8 @@ class Reconstructor:
                     "rank" if key == "ranks" else key,
                     DEFAULT_METHOD,
                 )
-        return Run(
-            self._settings, own, self._store, self._calibrations, self._inputs, scans, empties
-        )
+        inputs = Inputs(self._inputs, scans, empties)
+        return Run(self._settings, own, self._store, self._calibrations, inputs)
 
     def _reconstruct(self, scan: Files, keywords: ScanKeywords) -> Image:
         with _refusing(), collected() as doubts:
@@ -156,10 +157,10 @@ class Reconstructor:
                 self._store.trim()
             provenance = {
                 "settings": self._record(run, result.alpha),
-                "sha256": {each.name: each.sha256 for each in run.inputs},
+                "sha256": {each.name: each.sha256 for each in run.inputs.all},
                 "versions": versions(),
             }
-            carried = carried_fields(path) if (path := run.scans[0].path) else None
+            carried = carried_fields(path) if (path := run.inputs.scans[0].path) else None
             alpha = run.own.alpha or self._settings.alpha
             rule = alpha if isinstance(alpha, str) else None
             return Image.of(result, provenance, rule, flag, tuple(doubts), carried)
@@ -178,7 +179,7 @@ class Reconstructor:
         }
         found |= {"alpha": alpha} | {key: config.get(key) for key in keys}
         found |= {key: value for key, value in vars(own).items() if key != "alpha" and value}
-        found["empty"] = [each.name for each in run.empties if each.path] or None
+        found["empty"] = [each.name for each in run.inputs.empties if each.path] or None
         return {key: value for key, value in found.items() if value is not None}
 
 

@@ -17,6 +17,9 @@ from mpirecon.solver import Solver
 from mpirecon.solvers.operands import UserSolve
 from mpirecon.study.config import Config, alphas, check_numbers, checked
 from mpirecon.study.schema import nearest_word, schema, with_defaults
+from mpirecon.system import suited
+from mpirecon.system.calibration import Calibration
+from mpirecon.system.measurement import Measurement
 
 DEFAULT_METHOD, DEFAULT_CACHE_GB = "tv", 20.0
 Numbers = Sequence[float] | Array
@@ -144,6 +147,24 @@ class Settings:
         choice = config["rules"][0] if alpha is None else _alpha_or_rule("alpha", alpha)
         function = custom.get(config["methods"][0])
         return cls(given, config, choice, function if callable(function) else None)
+
+    def suited(self, calibrations: Sequence[Calibration], measurement: Measurement) -> Config:
+        """The config, with what the user left open decided by the files."""
+        config, first = self.config, calibrations[0].scan
+        # The set-up of tv takes the noise and the background from the calibration itself.
+        modelled = self.solver.kind.operand == "model" and not first.is_bare
+        found = {
+            "band_hz": suited.band(first, config["band_hz"]),
+            "background": "interpolated"
+            if modelled
+            else suited.background(calibrations, [measurement]),
+            "weightings": ["whitened" if modelled or suited.can_whiten(measurement) else "plain"],
+        }
+        config = config | {key: found[key] for key in found if key not in self.given}
+        if "source" not in self.given.get("snr", {}):
+            sources = suited.snr_sources(calibrations) or ["computed"]
+            config["snr"] = config["snr"] | {"source": sources[0]}
+        return config | {"background": "none"} if first.is_bare else config
 
     @property
     def solver(self) -> Solver:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mpirecon import __version__
 from mpirecon.cli import flags
+from mpirecon.cores import usable_cores
 from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
 
 _EXIT_CODES = "exit codes: 0 done, 1 a job failed, 2 wrong usage, 3 the input was refused"
@@ -66,13 +67,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _limit_threads(parser: argparse.ArgumentParser, cores: str | None) -> None:
-    """BLAS reads these once, as NumPy loads."""
-    if cores in (None, "all"):
+    """BLAS reads these once, as NumPy loads, and knows of no CPU quota itself."""
+    if "numpy" in sys.modules and cores is None:
         return
-    if not (cores and cores.isdigit() and int(cores) > 0):
+    if cores not in (None, "all") and not (cores and cores.isdigit() and int(cores) > 0):
         parser.error(f"--cores must be a whole number of at least 1, or all, not {cores}")
+    if cores is None and "OMP_NUM_THREADS" in os.environ:
+        return
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[name] = str(cores)
+        os.environ[name] = cores if cores and cores != "all" else str(usable_cores())
 
 
 def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> int:

@@ -83,7 +83,7 @@ def _typed_scalar(value: Any, node: Schema) -> Any:
         return text if "string" in kinds else value
     if not isinstance(value, int):
         try:
-            number = float(value)
+            number = float(int(value, 0) if str(value).startswith(("0x", "0b")) else value)
         except (TypeError, ValueError):
             return str(value).strip().lower()
         if not math.isfinite(number):

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -22,19 +23,29 @@ _SILENT = 1e-6  # A row this far under the median is rounding, and its inverse n
 log = logging.getLogger(__name__)
 
 
-def band_rows(
-    calibration: Calibration,
-    partners: Sequence[Scan],
-    band_hz: Sequence[float],
-    channels: Sequence[int] | None,
-) -> Rows:
+@dataclass(frozen=True)
+class Recipe:
+    """The settings that shape a matrix or a model."""
+
+    weighting: str
+    background: str
+    band_hz: Sequence[float]
+    channels: Sequence[int] | None
+
+    @property
+    def needs_noise(self) -> bool:
+        """Whether a matrix takes anything from a scan's empty frames."""
+        return self.weighting == "whitened" or self.background == "measurement"
+
+
+def band_rows(calibration: Calibration, partners: Sequence[Scan], recipe: Recipe) -> Rows:
     """The unweighted rows that the calibration shares with its partners."""
     first = calibration.scan
     others = [each.bins for each in (*calibration.scans[1:], *partners)]
-    bins = band_bins(first, others, list(band_hz))
+    bins = band_bins(first, others, list(recipe.band_hz))
     for doubt in band_doubts(first, bins):
         log.warning("%s", doubt)
-    return Rows.of(chosen_channels(first, list(channels or ())), bins, first.is_complex)
+    return Rows.of(chosen_channels(first, list(recipe.channels or ())), bins, first.is_complex)
 
 
 def divisors(calibration: Calibration, partners: Sequence[Scan]) -> list[Array | None]:
@@ -54,10 +65,7 @@ def build_system(
     calibration: Calibration,
     partners: Sequence[Scan],
     noise: Statistics | None,
-    weighting: str,
-    background: str,
-    band_hz: Sequence[float],
-    channels: Sequence[int] | None,
+    recipe: Recipe,
     into: Path | None = None,
 ) -> System:
     """`partners` are scans whose frequencies and transfer function apply.
@@ -65,7 +73,8 @@ def build_system(
     `noise` has the empty frames, where the weighting or the background needs them. The matrix is
     built in the file `into`, if the system is to be saved there.
     """
-    rows, space = band_rows(calibration, partners, band_hz, channels), calibration.space
+    rows, space = band_rows(calibration, partners, recipe), calibration.space
+    weighting, background = recipe.weighting, recipe.background
     taken: Array | str = background
     if noise is not None and weighting == "whitened":
         rows = whitened(rows, noise.variance)

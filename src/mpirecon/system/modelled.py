@@ -9,7 +9,7 @@ import numpy as np
 from mpirecon.arrays import Array
 from mpirecon.io.scan import Scan
 from mpirecon.solvers.operands import Factors
-from mpirecon.system.build import band_rows, divisors
+from mpirecon.system.build import Recipe, band_rows, divisors
 from mpirecon.system.calibration import Calibration
 from mpirecon.system.checks import model_needs_noise, warn_of_doubts
 from mpirecon.system.frames import frame_range
@@ -34,15 +34,12 @@ def model_of(
     calibration: Calibration,
     partners: Sequence[Scan],
     noise: Statistics | None,
-    weighting: str,
-    background: str,
-    band_hz: Sequence[float],
-    channels: Sequence[int] | None,
+    recipe: Recipe,
 ) -> Model:
     """A calibration's own empty frames come first. Those of `noise` stand in where it has none."""
     taken: Array | str = "interpolated"
     variance, scans = None, calibration.scans
-    if background == "none" or all(each.background_corrected for each in scans):
+    if recipe.background == "none" or all(each.background_corrected for each in scans):
         taken = "none"
     elif not all(each.is_empty.any() or each.background_corrected for each in scans):
         patch = noise and noise.patches[nearest(calibration.place, noise.places)]
@@ -50,8 +47,10 @@ def model_of(
     if noise and model_needs_noise(calibration):
         known = all(each.empty_frames and each.has_noise for each in noise.patches)
         variance = noise.variance if known else None
-    rows = band_rows(calibration, partners, band_hz, channels)
-    return build_model(scans, rows, weighting, taken, divisors(calibration, partners), variance)
+    rows = band_rows(calibration, partners, recipe)
+    return build_model(
+        scans, rows, recipe.weighting, taken, divisors(calibration, partners), variance
+    )
 
 
 def load_models(paths: Sequence[Path]) -> list[Model]:
