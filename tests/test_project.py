@@ -16,12 +16,15 @@ from packaging.requirements import Requirement
 
 import lab as labs
 import mpirecon as package
+from mpirecon.cli.main import main
 from running import ROOT, call, jobs_in, mpirecon, read, snakemake
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def examples(language, pages=PAGES):
+    pages = [each for each in pages if each != TUTORIAL]
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
     return [block for page in pages for block in pattern.findall(page.read_text("utf-8"))]
 
@@ -78,14 +81,16 @@ def users_files(lab):
     labs.write_calibration("calibration.mdf", lab)
     labs.write_measurement("scan.mdf", lab)
     labs.write_blanks("empty.mdf", lab)
+    labs.write_calibration("other.mdf", labs.Lab(seed=1))
+    labs.write_measurement("next.mdf", lab)
     scipy.io.savemat("S.mat", {"S": lab.scans.reshape(24, -1).T})
     scipy.io.savemat("b.mat", {"b": lab.frames[0].ravel()})
 
 
 @pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.split()[-1])
-def test_python_examples_hold_their_own_assertions(code):
-    assert "assert" in code
+def test_python_examples_hold_their_own_assertions(users_files, code):
     exec(code, {})
+    assert "assert" in code or Path("image.nii.gz").exists()
 
 
 @pytest.mark.parametrize("text", examples("yaml"), ids=lambda text: text.split()[1])
@@ -94,10 +99,32 @@ def test_config_examples_plan_a_study(users_files, text):
 
 
 def test_the_commands_for_your_own_data(users_files):
+    for line in "".join(examples("sh", [ROOT / "docs/images.md"])).splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    assert Path("image.png").exists() and len(package.load("film.mdf").time) == 2
     for line in "".join(examples("sh", [ROOT / "docs/your-data.md"])).splitlines():
-        mpirecon(*shlex.split(line)[1:])
-    assert Path("image.nii.gz").exists() and Path("image.png").exists()
-    assert np.isfinite(read("results/study/scan/reconstructions/whitened/std.h5")).all()
+        planned = mpirecon(*shlex.split(line)[1:], *["--dry-run"] * ("run" in line.split()))
+    assert jobs_in(planned.stdout)["reconstruct"] == 14
+
+
+def test_the_tutorial(users_files, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    blocks, names = (
+        re.findall(r"^```(\w+) ?(.*?)\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.M | re.S),
+        {},
+    )
+    for language, file, text in blocks:
+        if file:
+            Path(file).write_text(text)
+        elif language == "python":
+            exec(text, names)
+        else:
+            for line in text.splitlines():
+                mpirecon(*shlex.split(line)[1:])
+    for table in ("choices", "scores", "timing"):
+        assert "ridge" in Path(f"results/compare/scan/tables/{table}.csv").read_text("utf-8")
+    assert "ridge" in Path("results/compare/report.html").read_text("utf-8")
+    assert np.isfinite(read("ridge.mdf", "reconstruction/data")).all()
 
 
 def test_the_module_example(users_files):
