@@ -13,6 +13,7 @@ import lab as labs
 from mpirecon.grid import Grid
 from mpirecon.io import export
 from mpirecon.io.tables import read_csv, write_all
+from mpirecon.io.typeset import Table
 
 GRID = Grid.of([4, 3, 2], [8, 9, 2], [1, -2, 3])
 IMAGE = np.arange(24, dtype=np.float32).reshape(1, 2, 3, 4)
@@ -156,7 +157,8 @@ def test_a_long_film_keeps_all_its_frames(frames, kind):
 def test_names_stay_text_in_every_table():
     name = '=1+a_b & 5% #$ <i>|\\input{x}, "q"'
     paths = {key: Path(key) for key in ("csv", "md", "tex", "page")}
-    write_all(pd.DataFrame({"measurement": [name, "NA"], "flag": ["", ""]}), name, False, **paths)
+    data = pd.DataFrame({"measurement": [name, "NA"], "flag": ["", ""]})
+    write_all(data, [Table(name, [name], [[name]])], False, name, **paths)
     table = read_csv(paths["csv"])
     assert table[["measurement", "flag"]].to_numpy().tolist() == [[f"'{name}", ""], ["NA", ""]]
     assert r"a\_b \& 5\% \#\$ $<$i$>$$|$\textbackslash{}input\{x\}" in paths["tex"].read_text()

@@ -2,6 +2,7 @@ rule energy_table:
     """Tabulate the energy of the leading singular values."""
     input:
         spectra=lambda w: case(w).spectra(w.measurement),
+        system=lambda w: case(w).matrix(case(w).systems(w.measurement, config["weightings"][0])[0]),
     output:
         **table("{measurement}/tables", "energy", "2 Tables"),
     log:
@@ -45,6 +46,7 @@ rule score:
 rule claims_table:
     """Test the paper's claims, in every variant."""
     input:
+        reconstructions=reconstruction_files,
         choices=lambda w: [each.table(w.measurement, "choices") for each in plan.cases],
         scores=lambda w: [each.table(w.measurement, "scores") for each in plan.cases],
         spectra=lambda w: [path for each in plan.cases for path in each.spectra(w.measurement)],

@@ -36,9 +36,10 @@ rule timing:
 
 
 rule timing_table:
-    """Tabulate the times beside the published ones."""
+    """Tabulate the times, and the published ones if the matrix has their size."""
     input:
         timings=lambda w: case(w).timings(w.measurement),
+        reconstructions=reconstruction_files,
     output:
         **table("{measurement}/tables", "timing", "2 Tables"),
     log:

@@ -1,10 +1,12 @@
+from mpirecon.evaluation import layouts
+from mpirecon.evaluation.chosen import misfit_of
 from mpirecon.evaluation.claims import claims_table
+from mpirecon.evaluation.published import scope_of_claims
 from mpirecon.evaluation.tables import evidence
 from mpirecon.io.tables import read_csv, write_all
 from mpirecon.jobs.job import job
+from mpirecon.reconstruction import Reconstruction
 from mpirecon.system.spectrum import Spectrum
-
-CAPTION = "The paper's claims on this data, with their spread over the variants."
 
 with job(snakemake) as out:
     inputs, cases = snakemake.input, []
@@ -16,5 +18,6 @@ with job(snakemake) as out:
         cases.append(
             evidence(read_csv(choices), read_csv(scores), own, timing, snakemake.params.fixed)
         )
-    simulated = bool(cases[0].scores["simulated"].any())
-    write_all(claims_table(cases), CAPTION, simulated, **vars(out))
+    results, table = list(map(Reconstruction.load, inputs.reconstructions)), claims_table(cases)
+    shown = layouts.claims(table, scope_of_claims(results))
+    write_all(table, shown, results[0].simulated, misfit_of(results), **vars(out))

@@ -1,17 +1,23 @@
 from pathlib import Path
 
+from mpirecon.evaluation import layouts
+from mpirecon.evaluation.chosen import misfit_of
+from mpirecon.evaluation.published import are_comparable
 from mpirecon.evaluation.tables import timing_table
 from mpirecon.io.records import read_record
 from mpirecon.io.tables import write_all
 from mpirecon.jobs.job import job
+from mpirecon.reconstruction import Reconstruction
 
 with job(snakemake) as out:
     records = {path.stem: read_record(path) for path in map(Path, snakemake.input.timings)}
-    first = next(iter(records.values()))
-    caption = (
-        f"Seconds for one {first['weighting']} reconstruction, mean ± standard deviation, with "
-        "the projection of the data and without set-up or compilation. The published times are "
-        f"Kluth and Jin's, for the 70446×6859 matrix, in {snakemake.params.hardware}."
+    results, params = (
+        list(map(Reconstruction.load, snakemake.input.reconstructions)),
+        snakemake.params,
     )
-    table = timing_table(records, snakemake.params.published)
-    write_all(table, caption, first["simulated"], **vars(out))
+    table, weighting = (
+        timing_table(records, params.published),
+        next(iter(records.values()))["weighting"],
+    )
+    shown = layouts.timing(table, weighting, are_comparable(results), params.hardware)
+    write_all(table, shown, results[0].simulated, misfit_of(results), **vars(out))

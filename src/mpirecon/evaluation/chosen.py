@@ -1,10 +1,12 @@
-"""The rows of a choices table as values, without the time that Pandas takes to load."""
+"""What was chosen and what is in doubt, without the time that Pandas takes to load."""
 
 import csv
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from mpirecon.choice.choose import MISFIT_FLAG
+from mpirecon.reconstruction import Reconstruction
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,8 @@ def own_flags(flag: str) -> tuple[str, ...]:
 def read_choices(path: str | Path) -> list[Chosen]:
     with open(path, encoding="utf-8", newline="") as stream:
         return list(map(Chosen.of, csv.DictReader(stream)))
+
+
+def misfit_of(results: Iterable[Reconstruction]) -> str:
+    """The warning that no image explains the data, or nothing. One speaks for all."""
+    return next(filter(None, (each.facts.misfit for each in results)), "")

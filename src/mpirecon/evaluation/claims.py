@@ -2,10 +2,12 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+
+from mpirecon.evaluation.published import PAPER_METHODS, PAPER_WEIGHTINGS
 
 _GOOD_DB = 3
 
@@ -19,6 +21,14 @@ class Evidence:
     fixed: list[int]  # The figures' places on the α grid.
     energy_at_500: list[float]  # Per cent, for each weighting.
     seconds: dict[str, float]  # By solver.
+
+    def of_paper(self) -> "Evidence":
+        """Methods and weightings that the paper does not have bear on none of its claims."""
+        scores, choices = (
+            table[table["method"].isin(PAPER_METHODS) & table["weighting"].isin(PAPER_WEIGHTINGS)]
+            for table in (self.scores, self.choices)
+        )
+        return replace(self, scores=scores, choices=choices)
 
     def best(self, method: str) -> pd.Series:
         """The best PSNR on the grid, by weighting and rank."""
@@ -56,12 +66,12 @@ def _rsvd2_gain(e: Evidence) -> float:
 
 
 def _qo_against_dp(e: Evidence) -> float:
-    means = e.choices[e.choices["method"] != "exact"].groupby("rule")["psnr_db"].mean()
+    means = e.choices.groupby("rule")["psnr_db"].mean()
     return float(means.get("qo", np.nan) - means.get("dp", np.nan))
 
 
 def _speed_up(e: Evidence) -> float:
-    reduced = [time for solver, time in e.seconds.items() if solver.startswith("rsvd1")]
+    reduced = [time for solver, time in e.seconds.items() if solver.startswith("rsvd1-")]
     return e.seconds.get("std", np.nan) / min(reduced, default=np.nan)
 
 
@@ -107,7 +117,7 @@ CLAIMS = [
 
 
 def claims_table(cases: list[Evidence]) -> pd.DataFrame:
-    rows = []
+    rows, cases = [], [each.of_paper() for each in cases]
     for claim in CLAIMS:
         values = pd.Series([claim.compute(each) for each in cases], dtype=float).dropna()
         held = sum(map(claim.holds, values))

@@ -9,6 +9,7 @@ import pandas as pd
 from mpirecon.evaluation.choices import scored_choices
 from mpirecon.evaluation.claims import Evidence
 from mpirecon.evaluation.energy import energy_percent
+from mpirecon.evaluation.published import PAPER_WEIGHTINGS
 from mpirecon.system.spectrum import Spectrum
 
 _CLAIMED_RANK = 500
@@ -56,7 +57,11 @@ def evidence(
     timing: pd.DataFrame | None,
     fixed: list[int],
 ) -> Evidence:
-    energies = [energy_percent(each.values, each.energy, _CLAIMED_RANK) for each in spectra]
+    energies = [
+        energy_percent(each.values, each.energy, _CLAIMED_RANK)
+        for each in spectra
+        if each.weighting in PAPER_WEIGHTINGS
+    ]
     seconds = {} if timing is None else timing.set_index("solver")["mean_s"].to_dict()
     return Evidence(scores, scored_choices(choices, scores), fixed, energies, seconds)
 

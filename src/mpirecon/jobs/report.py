@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import yaml
 
 from mpirecon.bundle import bundled
@@ -14,6 +13,7 @@ from mpirecon.io.marks import FORMAT_VERSION
 from mpirecon.io.provenance import input_hashes, versions
 from mpirecon.io.records import read_record, write_record
 from mpirecon.io.tables import write_page
+from mpirecon.io.typeset import Table
 
 # Snakemake shows pages as data URLs, which Chromium leaves blank past 2 MB. Blobs have no limit.
 _LARGE_FRAMES = """
@@ -46,8 +46,8 @@ def provenance(
         for group, entries in facts.items()
         for key, value in entries.items()
     ]
-    table = pd.DataFrame(rows, columns=["group", "key", "value"])
-    write_page(page, table, "What the results were made from.", simulated or "simulation" in config)
+    table = Table("What the results were made from.", ["Group", "Key", "Value"], rows, 3, True)
+    write_page(page, table, simulated or "simulation" in config)
 
 
 def report(out: Path, resolved: Path, contents: int) -> None:

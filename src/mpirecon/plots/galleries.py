@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpirecon.evaluation.chosen import Chosen
+from mpirecon.evaluation.chosen import Chosen, misfit_of
 from mpirecon.evaluation.published import are_comparable
 from mpirecon.io.truth import stored_truth
 from mpirecon.phantoms import PHANTOMS
@@ -60,9 +60,9 @@ class Scene:
 
 
 def warned(heading: Heading, results: Sequence[Reconstruction]) -> Heading:
-    """With the marks that these results call for. One misfit speaks for all."""
-    misfits = [each.facts.misfit for each in results if each.facts.misfit]
-    return replace(heading, simulated=any(e.simulated for e in results), warnings=misfits[:1])
+    """With the marks that these results call for."""
+    simulated = any(each.simulated for each in results)
+    return replace(heading, simulated=simulated, warnings=[misfit_of(results)])
 
 
 def name_of(result: Reconstruction) -> str:

@@ -1,0 +1,143 @@
+"""A table for people, as Markdown, LaTeX and HTML."""
+
+import html
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mpirecon.io.marks import FORMAT_VERSION
+
+_RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"
+_LATEX = str.maketrans(
+    {each: f"\\{each}" for each in "&%$#_{}"}
+    | {each: f"${each}$" for each in "<>|"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"α": r"$\alpha$", "δ": r"$\delta$", "τ": r"$\tau$", "±": r"$\pm$", "≥": r"$\geq$"}
+    | {"×": r"$\times$", "−": "$-$", "[": "{[}", "]": "{]}", "*": "{*}", "∞": r"$\infty$"}
+)
+_PROSE = 30  # A column with more letters than this is wrapped.
+_SIZES = ((78, "small"), (88, "footnotesize"))  # By the letters that fit across a page.
+STYLE = """
+table{border-collapse:collapse;margin:0 0 2em;font-variant-numeric:tabular-nums;
+ border-top:2px solid #333;border-bottom:2px solid #333}
+th,td{padding:.2em .8em;text-align:right;vertical-align:top;white-space:nowrap}
+.text{text-align:left}.prose{text-align:left;white-space:normal;overflow-wrap:anywhere}
+thead,tbody+tbody{border-bottom:1px solid #bbb;border-top:1px solid #bbb}
+.table{overflow-x:auto}
+"""
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    texts: int = 1  # The leading columns that hold words. The others hold numbers.
+    grouped: bool = False  # The first column names blocks of rows.
+
+    @property
+    def widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(self.head, *self.rows, strict=True)]
+
+    @property
+    def blocks(self) -> list[list[Sequence[str]]]:
+        """Each block has its name in its first row alone."""
+        if not self.grouped:
+            return [list(self.rows)]
+        blocks: dict[str, list[Sequence[str]]] = {}
+        for name, *cells in self.rows:
+            blocks.setdefault(name, []).append([name * (not blocks[name]), *cells])
+        return list(blocks.values())
+
+
+def number(value: float, digits: int = 3) -> str:
+    """As in print: with a true minus sign, and a power of ten where it is very small or large."""
+    plain = value == 0 or 1e-3 <= abs(value) < 1e5
+    text = f"{float(f'{value:.{digits}g}'):g}" if plain else f"{value:.{digits - 1}e}"
+    factor, _, power = text.replace("inf", "∞").partition("e")
+    raised = power and "×10" + str(int(power)).translate(str.maketrans(_LOWERED, _RAISED))
+    return factor.replace("-", "−") + raised
+
+
+def _escape_markdown(text: str) -> str:
+    return re.sub(r"([\\`*\[\]|<>&$~]|\b_|_\b)", r"\\\1", text)
+
+
+def markdown(tables: Sequence[Table]) -> str:
+    parts = []
+    for table in tables:
+        rule = ["---" if i < table.texts else "---:" for i in range(len(table.head))]
+        rows = [table.head, rule, *(row for block in table.blocks for row in block)]
+        lines = "".join(f"| {' | '.join(map(_escape_markdown, row))} |\n" for row in rows)
+        parts.append(f"{_escape_markdown(table.caption)}\n\n{lines}")
+    return f"<!-- format version {FORMAT_VERSION} -->\n" + "\n".join(parts)
+
+
+def _escape_latex(text: str) -> str:
+    lowered = str.maketrans(_RAISED, _LOWERED)
+    return re.sub(
+        f"[{_RAISED}]+", lambda m: f"$^{{{m[0].translate(lowered)}}}$", text.translate(_LATEX)
+    )
+
+
+def _latex(table: Table) -> list[str]:
+    widths = table.widths
+    prose = [index < table.texts and width > _PROSE for index, width in enumerate(widths)]
+    letters = sum(2 + (22 if wraps else width) for width, wraps in zip(widths, prose, strict=True))
+    size = next((name for most, name in _SIZES if letters <= most), "scriptsize")
+    columns = "".join(
+        "p{12em}" if wraps else "l" if index < table.texts else "r"
+        for index, wraps in enumerate(prose)
+    )
+
+    def line(row: Sequence[str]) -> str:
+        cells = zip(map(_escape_latex, row), prose, strict=True)
+        return " & ".join(r"\raggedright " * wraps + c for c, wraps in cells) + r" \tabularnewline"
+
+    return [
+        r"\begin{table}[htbp]\centering",
+        rf"\caption{{{_escape_latex(table.caption)}}}\smallskip",
+        rf"\{size}\setlength{{\tabcolsep}}{{4pt}}\renewcommand{{\arraystretch}}{{1.2}}",
+        rf"\makebox[\linewidth]{{\begin{{tabular}}{{{columns}}}\hline",
+        line(table.head),
+        *(text for block in table.blocks for text in (r"\hline", *map(line, block))),
+        r"\hline\end{tabular}}",
+        r"\end{table}",
+    ]
+
+
+def latex(tables: Sequence[Table]) -> str:
+    """It needs no package."""
+    lines = [f"% format version {FORMAT_VERSION}", *(e for table in tables for e in _latex(table))]
+    return "\n".join(lines) + "\n"
+
+
+def _html(table: Table) -> str:
+    kinds = [
+        "" if index >= table.texts else ' class="prose"' if width > _PROSE else ' class="text"'
+        for index, width in enumerate(table.widths)
+    ]
+
+    def line(row: Sequence[str], tag: str = "td") -> str:
+        cells = zip(map(html.escape, row), kinds, strict=True)
+        return "<tr>" + "".join(f"<{tag}{kind}>{cell}" for cell, kind in cells) + "\n"
+
+    body = "".join("<tbody>" + "".join(map(line, block)) for block in table.blocks)
+    return (
+        f'<p class="caption">{html.escape(table.caption)}</p>\n'
+        f'<div class="table"><table><thead>{line(table.head, "th")}{body}</table></div>\n'
+    )
+
+
+def page(tables: Sequence[Table]) -> str:
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>mpirecon table</title>'
+        f'<meta name="format_version" content="{FORMAT_VERSION}">'
+        f"<style>body{{font:14px sans-serif;margin:1em;max-width:70em;background:#fff}}{STYLE}"
+        f"</style>\n<main>{''.join(map(_html, tables))}</main>\n"
+    )
+
+
+def content_of(written: str) -> str:
+    """The tables of a `page`, to stand in another."""
+    return written.partition("<main>")[2].rpartition("</main>")[0]
