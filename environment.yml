@@ -7,6 +7,7 @@ dependencies:
   - pip
   - pip:
       - h5py==3.16.0
+      - jinja2==3.1.6
       - jsonschema==4.26.0
       - llvmlite==0.50.0
       - matplotlib==3.11.2

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,16 @@ def test_the_rules_table_counts_losses_against_the_best_alpha_and_std():
     columns = ["within_1_db_percent", "worst_loss_db", "worst_loss_to_std_db"]
     assert table.loc[("whitened", "snr", "dp"), columns].tolist() == [0, 6, 9]
     assert table.loc[("whitened", "snr", "qo"), columns].tolist() == [100, 0, 5]
+
+
+@pytest.mark.parametrize("other", [{"method": "tv"}, {"weighting": "row_norm"}])
+def test_the_claims_rest_on_the_papers_methods_alone(other):
+    own = evidence(False)
+    scores, choices = (
+        pd.concat(
+            [table, table.assign(**other, psnr_db=99 * (table["index"] == 0))], ignore_index=True
+        )
+        for table in (own.scores, own.choices)
+    )
+    more = replace(own, scores=scores, choices=choices)
+    pd.testing.assert_frame_equal(claims_table([more]), claims_table([own]))

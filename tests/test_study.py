@@ -16,6 +16,7 @@ import pytest
 import yaml
 from PIL import Image
 
+from browser import LAPTOP, chromium, tab
 from literal import relative
 from running import jobs_in, read, snakemake
 
@@ -175,7 +176,27 @@ def test_the_viewer_holds_the_images_and_the_name_as_text(study):
 def test_the_run_ends_in_a_report_and_a_second_one_does_nothing(run, study):
     assert f"The report is {study / 'report.html'}" in run[1]
     report = (study / "report.html").read_text("utf-8")
-    assert report.count('"mime_type": "image/png"') == 12 and "viewer.html" in report
+    assert report.count("data:image/png") == 1 + 12 and report.count("<table>") == 8
+    assert "<B>" not in report and "small simulation" in report
     assert not re.search(r"<(script|link)[^>]*(src|href)=\"http", report)
     assert not list(run[0].rglob("no")) and not list(Path().rglob("no"))
     assert jobs_in(snakemake(CONFIG, "--dry-run", folder=run[0])) == {}
+
+
+def test_the_report_opens_on_the_result_with_the_viewer_one_click_away(study):
+    with chromium() as browser, tab(browser) as page:
+        page.goto((study / "report.html").as_uri())
+        for part in ("h1", ".notice", ".overview img", ".overview ul", ".button"):
+            box = page.locator(part).bounding_box()
+            assert box["y"] + box["height"] <= LAPTOP["height"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
+        page.click(".button")
+        page.wait_for_selector("#bars canvas")
+        assert page.inner_text("h1") == NAME and "true image" in page.inner_text("#right")
+
+
+def test_snakemakes_own_report_is_built_on_request(run, study):
+    assert jobs_in(snakemake(CONFIG, "snakemake_report", folder=run[0])) == {"snakemake_report": 1}
+    report = (study / "_snakemake/report.html").read_text("utf-8")
+    assert report.count('"mime_type": "image/png"') == 12 and "viewer.html" in report
+    assert "Whitening divides" in report

@@ -23,8 +23,10 @@ from mpirecon.solver import Solver
 from mpirecon.study import targets
 from mpirecon.study.case import value_at
 from mpirecon.study.config import alphas, figure_alpha_indices, middle_index
-from mpirecon.study.figures import figures_of
+from mpirecon.study.figures import figures_of, reference_of, view_of
 from mpirecon.study.files import DOWNLOADS, fingerprinted
+from mpirecon.study.logs import current_logs
+from mpirecon.study.outline import caption_of
 from mpirecon.study.task import Task
 
 is_module = not workflow.modifier.is_main_snakefile()

@@ -30,6 +30,7 @@ rule figure:
         runtime=PRESENTING.runtime,
     params:
         figure=lambda w: (figure_of(w).title, figure_of(w).subject),
+        caption=lambda w: caption_of(w.figure),
         code=digest("figure.py"),
     script:
         "../scripts/figure.py"
@@ -40,6 +41,9 @@ rule viewer:
     input:
         reconstructions=reconstruction_files,
         choices="results/{study}/{measurement}/tables/choices.csv",
+        reference=lambda w: reference_of(case(w), w.measurement),
+        scans=scan_files,
+        series=lambda w: [case(w).series(w.measurement)] * ("series" in entry(w)),
     output:
         page=report(
             "results/{study}/{measurement}/viewer.html",
@@ -56,7 +60,7 @@ rule viewer:
         mem_mb=PRESENTING.mem_mb,
         runtime=PRESENTING.runtime,
     params:
-        index=middle_index(config),
+        view=lambda w: view_of(case(w), w.measurement),
         code=digest("viewer.py"),
     script:
         "../scripts/viewer.py"

@@ -34,10 +34,18 @@ rule report_contents:
 
 
 rule report:
-    """Write Snakemake's own report of the study."""
+    """Write the report: the result first, then every figure and table in reading order."""
     input:
-        resolved=lambda w: targets.resolved_config(plan),
-        contents=lambda w: targets.report_contents(plan),
+        figures=lambda w: targets.figures(plan),
+        tables=lambda w: targets.measurement_tables(plan),
+        pages=lambda w: targets.table_pages(plan),
+        rules=lambda w: targets.rules_table(plan),
+        reconstructions=lambda w: targets.own_reconstructions(plan),
+        references=lambda w: [reference_of(plan.base, name) for name in plan.base.names],
+        series=lambda w: targets.series(plan),
+        scans=lambda w: data([plan.base.scans(name)[0] for name in plan.base.names]),
+        provenance="results/{study}/_tables/provenance.html",
+        linked=lambda w: targets.report_contents(plan),
     output:
         report="results/{study}/report.html",
     log:
@@ -50,6 +58,30 @@ rule report:
         mem_mb=PRESENTING.mem_mb,
         runtime=PRESENTING.runtime,
     params:
+        views=lambda w: {name: view_of(plan.base, name) for name in plan.base.names},
+        logs=lambda w: current_logs(plan, bool(fingerprint_file(w))),
         code=digest("report.py"),
     script:
         "../scripts/report.py"
+
+
+rule snakemake_report:
+    """Write Snakemake's own report of the study, on request."""
+    input:
+        resolved=lambda w: targets.resolved_config(plan),
+        contents=lambda w: targets.report_contents(plan),
+    output:
+        report=f"{plan.base.root()}/_snakemake/report.html",
+    log:
+        f"{plan.base.root()}/_logs/snakemake_report.log",
+    localrule: True
+    conda:
+        "../../environment.yml"
+    threads: PRESENTING.threads
+    resources:
+        mem_mb=PRESENTING.mem_mb,
+        runtime=PRESENTING.runtime,
+    params:
+        code=digest("snakemake_report.py"),
+    script:
+        "../scripts/snakemake_report.py"

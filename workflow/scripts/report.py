@@ -1,7 +1,6 @@
-from pathlib import Path
-
 from mpirecon.jobs.job import job
-from mpirecon.jobs.report import report
+from mpirecon.report.gather import report
 
 with job(snakemake) as out:
-    report(out.report, Path(snakemake.input.resolved), len(snakemake.input.contents))
+    params, title = snakemake.params, snakemake.wildcards.study
+    out.report.write_text(report(title, snakemake.input, params.views, params.logs), "utf-8")

@@ -1,9 +1,18 @@
-from mpirecon.io.tables import read_csv
+from pathlib import Path
+
+from mpirecon.evaluation.chosen import read_choices
 from mpirecon.jobs.job import job
+from mpirecon.plots.galleries import Scene
 from mpirecon.plots.viewer import viewer
 from mpirecon.reconstruction import Reconstruction
 
 with job(snakemake) as out:
-    results = list(map(Reconstruction.load, snakemake.input.reconstructions))
-    choices, title = read_csv(snakemake.input.choices), snakemake.wildcards.measurement
-    out.page.write_text(viewer(title, results, choices, snakemake.params.index), "utf-8")
+    inputs, view = snakemake.input, snakemake.params.view
+    scene = Scene.of(Reconstruction.load(inputs.reference), Path(inputs.scans[0]), view)
+    results, choices = (
+        list(map(Reconstruction.load, inputs.reconstructions)),
+        read_choices(inputs.choices),
+    )
+    series = next(map(Reconstruction.load, inputs.series), None)
+    page = viewer(snakemake.wildcards.measurement, scene, results, choices, series)
+    out.page.write_text(page, "utf-8")

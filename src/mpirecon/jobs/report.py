@@ -50,7 +50,7 @@ def provenance(
     write_page(page, table, simulated or "simulation" in config)
 
 
-def report(out: Path, resolved: Path, contents: int) -> None:
+def snakemake_report(out: Path, resolved: Path, contents: int) -> None:
     """Its `contents` files must exist first. A module's prefix becomes the working directory."""
     folder = resolved.absolute().parents[2]
     command = [

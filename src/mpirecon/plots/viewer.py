@@ -1,7 +1,8 @@
-"""One HTML page in which to move through α, method and slice, offline."""
+"""One HTML page in which to compare two images through α, time and space, offline."""
 
 import base64
 import json
+import math
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,45 +10,83 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-import pandas as pd
+from matplotlib.colors import to_rgb
 
+from mpirecon.arrays import Array
+from mpirecon.evaluation.chosen import Chosen, misfit_of
 from mpirecon.io.marks import FORMAT_VERSION, SIMULATED_NOTICE
-from mpirecon.plots.planes import brightest_voxel, planes, total
+from mpirecon.plots.colours import tracer_colour
+from mpirecon.plots.galleries import Scene, name_of
+from mpirecon.plots.planes import planes, proportions
+from mpirecon.plots.tracers import separation_note
 from mpirecon.reconstruction import Reconstruction
 
+_SERIES_BYTES = 1 << 24  # A longer series is thinned, so that a browser still opens the page.
 
-def _packed(result: Reconstruction) -> dict[str, Any]:
-    flat = np.maximum(total(result).reshape(len(result.images), -1), 0)
-    peaks = np.where(flat.any(axis=1), flat.max(axis=1), 1)
-    levels = np.rint(255 * (flat / peaks[:, None])).astype(np.uint8)
+
+def _packed(images: Array, voxels: int) -> dict[str, Any]:
+    """Each volume in 256 levels, from its floor to its peak. The floor is zero or below."""
+    flat = np.nan_to_num(images.reshape(-1, voxels), posinf=0, neginf=0)
+    floors, peaks = flat.min(axis=1, initial=0), flat.max(axis=1, initial=0)
+    spans = np.where(peaks > floors, peaks - floors, 1)
+    levels = np.rint(255 * ((flat - floors[:, None]) / spans[:, None])).astype(np.uint8)
     packed = base64.b64encode(zlib.compress(levels.tobytes())).decode()
-    return {"levels": packed, "peaks": peaks.tolist(), "choices": {}}
+    return {"levels": packed, "floors": floors.tolist(), "peaks": peaks.tolist()}
+
+
+def _series(series: Reconstruction) -> dict[str, Any]:
+    assert series.times is not None
+    step = math.ceil(series.images.size / _SERIES_BYTES)
+    label = f"time series: {name_of(series)}, {series.facts.weighting}, α = {series.alpha:.3g}"
+    return _packed(series.images[::step], series.grid.voxels) | {
+        "label": label + f", one image in {step}" * (step > 1),
+        "times": series.times.time[::step].tolist(),
+        "unit": series.times.unit,
+    }
 
 
 def viewer(
-    title: str, reconstructions: Sequence[Reconstruction], choices: pd.DataFrame, index: int
+    title: str,
+    scene: Scene,
+    reconstructions: Sequence[Reconstruction],
+    choices: Sequence[Chosen],
+    series: Reconstruction | None = None,
 ) -> str:
+    lead, grid, truth = scene.reference, scene.reference.grid, scene.truth
     results: dict[str, dict[str, Any]] = {}
     for result in reconstructions:
-        results.setdefault(result.key[0], {})[result.key[1]] = _packed(result)
-    for row in choices.dropna(subset="index").to_dict("records"):
-        results[row["weighting"]][row["solver"]]["choices"][row["rule"]] = row["index"]
-    grid = result.grid
+        own = [each for each in choices if each.key == result.key and each.index is not None]
+        results.setdefault(result.key[0], {})[result.key[1]] = _packed(
+            result.images, grid.voxels
+        ) | {
+            "choices": {each.rule: each.index for each in own},
+            "flags": {each.rule: "; ".join(each.flags) for each in own},
+        }
     data = {
         "format_version": FORMAT_VERSION,
         "title": title,
-        "notice": SIMULATED_NOTICE * result.simulated,
-        "unit": result.unit,
+        "notice": SIMULATED_NOTICE * lead.simulated,
+        "warning": misfit_of([*reconstructions, *filter(None, [series])]),
+        "separation": separation_note(lead),
+        "unit": lead.unit,
         "length": "mm" if grid.field_of_view_mm else "voxels",
         "size": grid.size,
-        "lengths": (grid.spacing * grid.size).tolist(),
+        "proportions": proportions(grid).tolist(),
         "centres": [grid.centres(axis).round(6).tolist() for axis in range(3)],
+        "ends": [grid.edges(axis)[[0, -1]].round(6).tolist() for axis in range(3)],
         "planes": planes(grid),
-        "at": brightest_voxel(total(result)[index]),
-        "alphas": result.alpha.tolist(),
+        "at": scene.at,
+        "alphas": lead.alpha.tolist(),
+        "lead": {"weighting": lead.key[0], "solver": lead.key[1], "index": scene.index},
         "colours": matplotlib.colormaps["viridis"](np.arange(256), bytes=True).tolist(),
+        "tracers": [
+            {"name": name, "colour": to_rgb(tracer_colour(index))}
+            for index, name in enumerate(lead.tracers)
+        ],
         "labels": {each.solver.stem: each.solver.label for each in reconstructions},
         "results": results,
+        "truth": truth and _packed(np.asarray(truth.volume), grid.voxels) | {"label": truth.title},
+        "series": series and _series(series),
     }
     inert = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
     return Path(__file__).with_suffix(".html").read_text("utf-8").replace("DATA", inert, 1)

@@ -22,20 +22,41 @@ def figures(plan: Plan) -> list[str]:
     ]
 
 
-def tables(plan: Plan) -> list[str]:
+def own_reconstructions(plan: Plan) -> list[str]:
+    """Without those of a sweep's variants."""
+    return [path for name in plan.base.names for path in plan.base.reconstructions(name)]
+
+
+def series(plan: Plan) -> list[str]:
+    base = plan.base
+    return [base.series(name) for name in base.names if "series" in base.measurement(name)]
+
+
+def measurement_tables(plan: Plan) -> list[str]:
     base = plan.base
     own = ["energy", "choices", "scores", "claims"] + ["timing"] * bool(base.timed_solvers)
-    paths = [base.table(name, table) for name in base.names for table in own]
+    return [base.table(name, table) for name in base.names for table in own]
+
+
+def rules_table(plan: Plan) -> list[str]:
     has_phantom = any("phantom" in each for each in plan.config["measurements"])
-    return paths + [
-        f"{base.root()}/_tables/{each}.csv" for each in ["summary"] + ["rules"] * has_phantom
-    ]
+    return [f"{plan.base.root()}/_tables/rules.csv"] * has_phantom
+
+
+def tables(plan: Plan) -> list[str]:
+    summary = f"{plan.base.root()}/_tables/summary.csv"
+    return [*measurement_tables(plan), summary, *rules_table(plan)]
+
+
+def table_pages(plan: Plan) -> list[str]:
+    """The scores are for programs alone."""
+    stems = [each.removesuffix(".csv") for each in measurement_tables(plan) + rules_table(plan)]
+    return [f"{stem}.html" for stem in stems if not stem.endswith("/scores")]
 
 
 def exports(plan: Plan) -> list[str]:
     base = plan.base
-    films = [name for name in base.names if "series" in base.measurement(name)]
-    paths = [f"{base.root()}/{name}/series/series.mdf" for name in films]
+    paths = [each.removesuffix(".h5") + ".mdf" for each in series(plan)]
     return paths + [f"{base.root()}/{name}/exports" for name in base.names]
 
 

@@ -1,0 +1,42 @@
+"""Redraw the README's picture from the demo's results: `python docs/pictures.py [results/demo]`."""
+
+import sys
+from pathlib import Path
+
+from mpirecon.evaluation.chosen import read_choices
+from mpirecon.evaluation.scores import score
+from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.galleries import Scene, warned
+from mpirecon.plots.slices import Panel
+from mpirecon.plots.subjects import View
+from mpirecon.reconstruction import Reconstruction
+
+DOCS = Path(__file__).parent
+
+
+def comparison(study: Path) -> Sheet:
+    folder = study / "shape"
+    ours = Reconstruction.load(folder / "reconstructions/whitened/tv.h5")
+    standard = list(map(Reconstruction.load, sorted(folder.glob("reconstructions/*/std.h5"))))
+    scene = Scene.of(ours, study / "_scans/shape.mdf", View(None, None, 0))
+    assert scene.truth and scene.truth.volume is not None
+    truth = scene.truth.volume
+
+    def psnr(image: Reconstruction) -> float:
+        return score(image.concentration, truth)["psnr_db"]
+
+    choices = read_choices(folder / "tables/choices.csv")
+    automatic = next(e.index for e in choices if (e.key, e.rule) == (ours.key, "auto"))
+    assert automatic is not None
+    best = max((each.at(i) for each in standard for i in range(len(each.alpha))), key=psnr)
+    shown = {
+        "the paper's STD, at its best α": best,
+        "mpirecon's TV, hands-free": ours.at(automatic),
+    }
+    panels = [Panel(f"{name}\nPSNR {psnr(e):.1f} dB", e.concentration) for name, e in shown.items()]
+    return scene.compare(warned(Heading("The demo's cone."), [ours, best]), [panels])
+
+
+if __name__ == "__main__":
+    results = Path(sys.argv[1]) if sys.argv[1:] else DOCS.parent / "results/demo"
+    comparison(results).write(DOCS / "demo.png", dpi=130)

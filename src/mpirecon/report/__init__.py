@@ -1,0 +1,1 @@
+"""A study's report: what was found, then its figures and tables in reading order."""

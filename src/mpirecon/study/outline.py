@@ -1,0 +1,72 @@
+"""The order in which a measurement's figures and tables are read, and what each figure says."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Chapter:
+    title: str
+    lead: str
+    items: tuple[str, ...]  # Figures by their kind, and tables as `tables/<name>`.
+
+
+CHAPTERS = (
+    Chapter(
+        "The data",
+        "What was scanned, and the noise of the scanner when it is empty.",
+        ("phantom", "tracers", "series", "noise"),
+    ),
+    Chapter(
+        "The standard method",
+        "STD runs Kaczmarz's method on the whole matrix, with nonnegativity and a Tikhonov "
+        "penalty of weight α. Whitening gives a noisy row less say.",
+        ("std",),
+    ),
+    Chapter(
+        "Fewer rows, less time",
+        "The reduced methods work on k rows. SNR keeps the rows with the clearest signal. rSVD1 "
+        "runs Kaczmarz's method on a randomised SVD, and rSVD2 filters that SVD directly.",
+        ("singular-values", "tables/energy", "methods-alpha", "tables/timing"),
+    ),
+    Chapter(
+        "Choosing α",
+        "Each rule picks an α from the grid without knowing the object.",
+        ("auto", "std-choices", "methods-qo", "methods-dp", "curves", "tables/choices"),
+    ),
+    Chapter(
+        "Quality",
+        "The images are scored against the true image where it is known, and else against STD.",
+        ("quality-alpha", "quality-time", "sweep"),
+    ),
+    Chapter("The paper's claims", "", ("tables/claims",)),
+)
+_CAPTIONS = {
+    "phantom": "The object, and the planes along which the other figures cut it.",
+    "tracers": "The tracers in their colours, together and one by one. Each has its own scale.",
+    "series": "Projections of some frames, and the tracer's peak and position over time.",
+    "noise": "The variance of each row over the empty frames, by coil and part. Whitening divides "
+    "each row by its square root.",
+    "std": "STD from strong to weak regularisation, on one colour scale.",
+    "singular-values": "The singular values of the scaled matrices. The faster they fall, the "
+    "fewer rows the rSVD needs.",
+    "methods-alpha": "The reduced methods at one fixed α, with a row for each k.",
+    "auto": "Each method at the α that is chosen hands-free, from the data alone.",
+    "std-choices": "STD at the smallest residual (dp) and at the quasi-optimal α (qo).",
+    "methods-qo": "The reduced methods where neighbouring images first differ least.",
+    "methods-dp": "The reduced methods at their smallest residual.",
+    "curves": "The residual, and the change from one α to the next, with each rule's choice "
+    "marked. Changes within rounding are drawn at that floor.",
+    "quality-alpha": "The scores along the α grid. The error in total iron and the distance to STD "
+    "are relative. A curve leaves the chart where its image has blown up.",
+    "quality-time": "What each method reaches, against the time that one image takes.",
+    "sweep": "The scores of the chosen images against each setting that was varied.",
+}
+
+
+def kind_of(name: str) -> str:
+    """The figures at each fixed α are of one kind."""
+    return name.rstrip("0123456789")
+
+
+def caption_of(figure: str) -> str:
+    return _CAPTIONS[kind_of(figure)]
