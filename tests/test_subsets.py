@@ -54,12 +54,13 @@ def test_an_all_zero_measurement_runs_to_the_report(lab):
     }
     assert "warning: The measurement is all zero" in snakemake(lab_config(lab, **changes))
     assert not read("results/lab/m/reconstructions/whitened/rsvd1-kauto.h5").any()
+    assert Path("results/lab/report.html").read_text("utf-8").count("measurement is all zero") == 1
 
 
 def test_a_sweep_shares_stages_and_gathers_one_table(lab):
     vary = {"background": ["measurement", "interpolated"], "sweeps": [3, 20]}
     config = lab_config(lab, methods=["std", "rsvd2"], weightings="plain", rules="dp", vary=vary)
-    jobs = jobs_in(snakemake(config, "results/lab/_tables/summary.csv"))
+    jobs = jobs_in(snakemake(config, "results/lab/m/figures/sweep.png"))
     assert [jobs[rule] for rule in ("statistics", "matrix", "factors", "reconstruct")] == [
         1,
         2,

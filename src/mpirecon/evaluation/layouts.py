@@ -14,6 +14,7 @@ from mpirecon.solver import Solver
 
 Row = Mapping[Any, Any]
 _PUBLISHED = f"Kluth and Jin's, on measured data and a matrix of {PAPER_ROWS}×{PAPER_COLUMNS}"
+_ALL = (3, 0.0, "all")  # The row of the methods that have no k.
 _NOTHING, _NO_CHOICE = "–", "A dash is no choice."
 
 
@@ -23,7 +24,7 @@ def _size(solver: Solver) -> tuple[int, float, str]:
         return 2, solver.threshold, f"τ = {solver.threshold:g}"
     if isinstance(solver.rank, int):
         return 0, solver.rank, str(solver.rank)
-    return (1, 0, "auto") if solver.rank else (3, 0, "all")
+    return (1, 0, "auto") if solver.rank else _ALL
 
 
 def _by_rank(
@@ -39,11 +40,17 @@ def _by_rank(
     blocks, sizes = list(dict.fromkeys(names)), sorted(set(map(_size, solvers)))
     ordered = sorted(solvers, key=lambda each: not each.kind.is_reduced)
     methods = list(dict.fromkeys(each.kind.label for each in ordered))
-    has_blocks, has_sizes = len(blocks) > 1, len(sizes) > 1
+    named = [size for size in sizes if size != _ALL]
+    has_blocks, has_sizes = len(blocks) > 1, len(named) > 1
     if block and not has_blocks:
         caption += f" The {block} is {blocks[0]}."
-    if not has_sizes and (only := sizes[0][2]) != "all":
-        caption += f" {'' if '=' in only else 'k = '}{only}."
+    if len(named) == 1:
+        caption += f" The reduced methods have {'k = ' * ('=' not in named[0][2])}{named[0][2]}."
+    if not has_sizes:
+        cells, sizes = (
+            {(name, _ALL, method): text for (name, _, method), text in cells.items()},
+            [_ALL],
+        )
     keys = [str(block).capitalize()] * has_blocks + ["k"] * has_sizes
     lines = [
         [name] * has_blocks + [size[2]] * has_sizes + values

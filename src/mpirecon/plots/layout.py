@@ -41,8 +41,8 @@ def phantom_and_planes(heading: Heading, panel: Panel, grid: Grid, unit: str, at
         axes.plot(*outline, linewidth=1, label=f"{'xyz'[across]}-{'xyz'[up]} slice")
     for axis, name in enumerate("xyz"):
         axes.set(**{f"{name}label": axis_label(grid, axis), f"{name}lim": ends[axis]})
+        axes.locator_params(name, nbins=1 + round(3 * proportions(grid)[axis]))
     axes.set_box_aspect(proportions(grid), zoom=0.9)
-    axes.locator_params(nbins=4)
     axes.tick_params(labelsize=7, pad=0)
     axes.legend(loc="upper center", ncols=3)
     return sheet

@@ -100,7 +100,7 @@ def gallery(heading: Heading, rows: Sequence[Sequence[Panel]], grid: Grid, at: V
     sides = proportions(grid)
     widest = max(sides[across] for across, _ in shown)
     inches = sides * min((pitch - _BETWEEN) / widest, max(pitch, _LONGEST))
-    gaps = [_BETWEEN, BELOW, BELOW][-len(shown) :]  # The first two planes share their x.
+    gaps = [2 * _BETWEEN, BELOW, BELOW][-len(shown) :]  # The first two planes share their x.
     titles = [[wrapped(panel.title, pitch, _TITLE_SIZE) for panel in row] for row in rows]
     heads = [text_height(max(map(len, row)), _TITLE_SIZE) + 0.08 for row in titles]
     body = sum(inches[up] for _, up in shown) + sum(gaps)

@@ -13,10 +13,7 @@ _ACROSS = 5
 def separation_note(result: Reconstruction) -> str:
     if (share := result.facts.separation) is None:
         return ""
-    return (
-        f"Separation {share:.2g}: {100 * share:.3g} % of the least distinct tracer's signal "
-        "cannot be imitated by the others."
-    )
+    return f"Separation {share:.3g}: the least share of a tracer's signal that is its own."
 
 
 def tracer_panels(volumes: Array, result: Reconstruction) -> list[Panel]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mpirecon.cli.findings import Row, _label, _main_choices, _rows
-from mpirecon.evaluation.chosen import own_flags
+from mpirecon.evaluation.chosen import misfit_of, own_flags
 from mpirecon.evaluation.published import scope_of_claims
 from mpirecon.io.typeset import number
 from mpirecon.plots.canvas import Heading, Sheet
@@ -127,4 +127,11 @@ class Overview:
     def findings(self) -> list[str]:
         images = list(self._of_images()) if self.main else ["No rule chose an α."]
         tracers = filter(None, [separation_note(self.scene.reference)])
-        return [*images, *tracers, *self._of_times(), *self._of_claims()]
+        doubt = ["Do not trust these images: they do not explain the data."]
+        return [
+            *doubt * bool(misfit_of(self.results)),
+            *images,
+            *tracers,
+            *self._of_times(),
+            *self._of_claims(),
+        ]

@@ -35,7 +35,8 @@ CHAPTERS = (
     ),
     Chapter(
         "Quality",
-        "The images are scored against the true image where it is known, and else against STD.",
+        "The images are scored against the true image. Without one, there are only the residual "
+        "and the distance to STD.",
         ("quality-alpha", "quality-time", "sweep"),
     ),
     Chapter("The paper's claims", "", ("tables/claims",)),
