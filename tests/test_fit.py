@@ -51,13 +51,19 @@ def test_a_penalty_that_holds_the_image_back_is_not_blamed_on_the_data(lab):
     assert "though the data fit" in alarms("c.mdf", "m.mdf", method="std", alpha=100)
 
 
-@settings(max_examples=30)
-@given(st.integers(0, 999), st.sampled_from(METHODS), st.sampled_from([0, 1e-3, 1e-2, 0.1, 1]))
-def test_sound_faint_and_empty_scans_raise_no_alarm(seed, method, strength):
-    lab = Lab(seed=seed)
-    signal = np.tensordot(lab.truth, lab.scans - lab.empties.mean(0), 1)
-    lab.frames = lab.frames - (1 - strength) * (lab.frames.mean(0) - lab.blanks.mean(0))
-    lab.frames += np.random.default_rng(seed).normal(size=signal.shape) * [[1], [4]]
+@settings(max_examples=60)
+@given(
+    st.integers(0, 999),
+    st.sampled_from(METHODS),
+    st.sampled_from([0, 0, 1e-3, 3e-3, 1e-2, 1]),
+    st.sampled_from([2, 3, 6, 20]),
+)
+def test_sound_faint_and_empty_scans_raise_no_alarm(seed, method, strength, empty_frames):
+    lab, rng = Lab(seed=seed), np.random.default_rng(seed)
+    background = lab.blanks.mean(0)
+    noise = rng.normal(size=(5 + empty_frames, *background.shape)) * [[2], [8]]
+    lab.frames = background + strength * (lab.frames.mean(0) - background) + noise[:5]
+    lab.blanks = background + noise[5:]
     lab_config(lab)
     assert not alarms("c.mdf", "m.mdf", **method)
 

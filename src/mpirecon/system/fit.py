@@ -19,9 +19,11 @@ from mpirecon.system.rows import Rows
 # As shares of the signal's norm.
 _SOUND, _MOST = 0.25, 0.5**0.5
 _CLEARLY_BETTER = 0.5**0.5  # A repair is named if it halves the unexplained energy.
-_AUDIBLE, _LOUD = 1.3, 3.0  # The data's norm over the noise's.
+_LOUD = 2.0  # The data's norm over the noise's.
+_BY_CHANCE = 1e-3  # That noise alone makes a row stand out.
 _SPIKES = 0.01  # The share of rows that drift or interference may fill in an empty scan.
-_STEPS, _LOOK_EVERY = 100, 5
+_STEPS, _LOOK_EVERY = (100, 1000), 5  # The fewest and the most.
+_PRODUCTS = 1e9  # A small system gets more steps, within this much work.
 _DELAYS = (1, -1, 2, -2, 3, -3, 4, -4)
 
 
@@ -33,10 +35,18 @@ def _left(problem: Problem, residuals: Array) -> Array:
 
 
 def _is_loud(problem: Problem) -> bool:
-    if problem.variance is None:
-        return bool(problem.y.any())
-    usual = np.argsort(np.abs(problem.y))[: len(problem.y) - int(_SPIKES * len(problem.y) + 4)]
-    return bool(np.square(problem.y[usual]).sum() > _LOUD**2 * problem.variance[usual].sum())
+    """Whether the signal stands well above the noise, and in more than a few rows."""
+    y, variance = problem.y, problem.variance
+    if variance is None:
+        return bool(y.any())
+    from scipy.special import stdtrit
+
+    # A variance from a few frames is often far too small, which Student's t allows for.
+    freedom = min(each.noise_samples for each in problem.blocks) - 1
+    standing = np.count_nonzero(y**2 > stdtrit(freedom, _BY_CHANCE / 2) ** 2 * variance)
+    return bool(
+        y @ y > _LOUD**2 * variance.sum() and standing > min(len(y) / 2, _SPIKES * len(y) + 4)
+    )
 
 
 def _best_fits(operator: Operator, data: Array, enough: float = 0) -> Array:
@@ -44,7 +54,8 @@ def _best_fits(operator: Operator, data: Array, enough: float = 0) -> Array:
     data = (data / np.linalg.norm(data, axis=1, keepdims=True)).astype(np.float32)
     x = ahead = np.zeros((len(data), operator.columns), np.float32)
     rate = np.float32(0.9 / norm_of(operator, 0.05) ** 2)
-    for step in range(1, _STEPS + 1):
+    steps = int(np.clip(_PRODUCTS / (data.shape[1] * operator.columns), *_STEPS))
+    for step in range(1, steps + 1):
         new = np.maximum(ahead - rate * operator.adjoint(operator.forward(ahead) - data), 0)
         x, ahead = new, new + np.float32((step - 1) / (step + 2)) * (new - x)
         if step % _LOOK_EVERY == 0:
@@ -110,12 +121,14 @@ def held_back(problem: Problem, residual: float) -> float:
 def misfit(problem: Problem, residual: float) -> str:
     """A warning, or nothing. If the `residual` of an image at hand is small, that settles it."""
     y, size = problem.y, float(np.linalg.norm(problem.y))
-    if not size > _AUDIBLE * (problem.delta or 0.0):
+    if not size > _LOUD * (problem.delta or 0.0):
         return ""
     # Negative tracer can be imitated by a hole in a bright image, which a residual does not show.
     likeness = problem.operand.adjoint((y / size)[None])
     inverted = -likeness.min() > likeness.max()
     if not inverted and _left(problem, np.array(residual)) < _SOUND:
+        return ""
+    if not _is_loud(problem):
         return ""
     enough = 0 if inverted else np.hypot(0.9 * _SOUND, (problem.delta or 0.0) / size)
     fitted = size * _best_fits(problem.operand, y[None], enough)[0]

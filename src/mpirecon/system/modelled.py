@@ -45,7 +45,7 @@ def model_of(
         patch = noise and noise.patches[nearest(calibration.place, noise.places)]
         taken = patch.background if patch and patch.empty_frames else "none"
     if noise and model_needs_noise(calibration):
-        known = all(each.empty_frames and each.has_noise for each in noise.patches)
+        known = all(each.has_noise for each in noise.patches)
         variance = noise.variance if known else None
     rows = band_rows(calibration, partners, recipe)
     return build_model(

@@ -34,6 +34,7 @@ class Block:
     y: Array  # (patches, rows).
     variance: Array | None  # Of y, likewise.
     norm: float  # What the operand and y have been divided by.
+    noise_samples: float = np.inf  # That each row's variance rests on.
 
     def subset(self, chosen: Array) -> "Block":
         assert isinstance(self.operand, Matrix)
@@ -156,12 +157,12 @@ def _block(system: System, share: Share, patches: Sequence[Patch]) -> Block:
     rows, backgrounds = system.rows, [_background(system, each) for each in patches]
     y = [rows.pick(p.signal) - rows.pick(b) for p, b in zip(patches, backgrounds, strict=True)]
     variance = None
-    if all(each.empty_frames and each.has_noise for each in patches):
+    if all(each.has_noise for each in patches):
         shares = [(1 / p.frames + 1 / p.empty_frames) * rows.pick(p.variance) for p in patches]
         variance = rows.weight**2 * shares
-    return Block(
-        share, Matrix(system.matrix), rows, backgrounds, rows.weight * y, variance, system.norm
-    )
+    samples = min(each.noise_samples for each in patches)
+    matrix = Matrix(system.matrix)
+    return Block(share, matrix, rows, backgrounds, rows.weight * y, variance, system.norm, samples)
 
 
 def pose(

@@ -29,9 +29,13 @@ class Patch:
     variance: Array  # Of one frame; the two parts' share one complex number.
     frames: int
     empty_frames: int
-    has_noise: bool  # Whether the variance rests on at least two frames or periods.
+    noise_samples: int  # The frames or periods that the variance rests on.
     corrected: bool
     simulated: bool
+
+    @property
+    def has_noise(self) -> bool:
+        return self.empty_frames > 0 and self.noise_samples > 1
 
 
 def _patch(scan: Scan, divisor: Array | None, frames: Sequence[int] | None) -> Patch:
@@ -55,7 +59,7 @@ def _patch(scan: Scan, divisor: Array | None, frames: Sequence[int] | None) -> P
         variance,
         count,
         empty.count,
-        noise.count * scan.periods >= 2,
+        noise.count if noise.count > 1 else scan.periods,
         scan.background_corrected and not scan.is_bare,
         scan.simulated,
     )
@@ -116,7 +120,7 @@ class Statistics:
                     background=blank.background,
                     variance=blank.variance,
                     empty_frames=blank.empty_frames,
-                    has_noise=blank.has_noise,
+                    noise_samples=blank.noise_samples,
                     simulated=own.simulated or blank.simulated,
                 )
                 for own, blank in zip(patches, chosen, strict=True)
@@ -134,7 +138,7 @@ class Statistics:
             "variance": [each.variance for each in patches],
             "focus_mm": [each.place.focus_mm for each in patches],
             "gradient": [each.place.gradient for each in patches],
-            "has_noise": [each.has_noise for each in patches],
+            "noise_samples": [each.noise_samples for each in patches],
             "hertz": self.hertz,
         }
         attributes = {
@@ -150,7 +154,7 @@ class Statistics:
     def load(cls, path: str | Path) -> "Statistics":
         file = results.Result(path)
         known = file.attributes
-        names = "focus_mm", "gradient", "signal", "background", "variance", "has_noise"
+        names = "focus_mm", "gradient", "signal", "background", "variance", "noise_samples"
         patches = [
             Patch(
                 Place(known["file"], focus, gradient),
@@ -159,11 +163,11 @@ class Statistics:
                 variance,
                 known["frames"],
                 known["empty_frames"],
-                bool(has_noise),
+                int(noise_samples),
                 known["background_corrected"],
                 known["simulated"],
             )
-            for focus, gradient, signal, background, variance, has_noise in zip(
+            for focus, gradient, signal, background, variance, noise_samples in zip(
                 *(file[name] for name in names), strict=True
             )
         ]
