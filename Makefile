@@ -25,6 +25,7 @@ lint: $(READY)
 	$(BIN)/snakemake --lint
 
 bench: $(READY)
+	$(BIN)/python benchmarks/command.py
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/load.py
 

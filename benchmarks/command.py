@@ -1,0 +1,87 @@
+"""`mpirecon reconstruct` against the data owners' recipe, on the twin's cone, in one run.
+
+    python benchmarks/command.py [FOLDER]
+
+FOLDER, results/bench unless given, keeps the 5.3 GB of simulated scans for the next run. Times are
+those of whole processes, with the files in the page cache and the kernels compiled.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mpirecon
+from mpirecon.arrays import Array
+from mpirecon.evaluation.scores import score
+from mpirecon.evaluation.timing import hardware
+from mpirecon.io.truth import stored_truth
+from mpirecon.simulation.setup import simulate_calibration, simulate_phantom
+from mpirecon.study.config import resolve
+from mpirecon.system.measurement import open_checked
+from mpirecon.system.snr import Snr
+
+ROUNDS, SHAPE = 3, (19, 19, 19)
+
+
+def twin(folder: Path) -> tuple[Path, Path, Path]:
+    calibration, scan, snr = (folder / e for e in ("calibration.mdf", "shape.mdf", "snr.npy"))
+    if not snr.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        simulation = resolve({"simulation": {}})["simulation"]
+        if not scan.exists():
+            simulate_calibration(calibration, simulation)
+            simulate_phantom(scan, simulation, "shape")
+        np.save(
+            snr, Snr.of([open_checked(str(calibration))], (80e3, 1.25e6), None, "computed").values
+        )
+    return calibration, scan, snr
+
+
+def seconds(folder: str, *words: object) -> float:
+    began = time.perf_counter()
+    subprocess.run(
+        [sys.executable, *map(str, words)], cwd=folder, check=True, stdout=subprocess.DEVNULL
+    )
+    return time.perf_counter() - began
+
+
+def main(folder: Path) -> None:
+    calibration, scan, snr = twin(folder.absolute())
+    command = ["-m", "mpirecon", "reconstruct", calibration]
+    recipe, rounds = Path(__file__).absolute().with_name("recipe.py"), []
+    for _ in range(1 + ROUNDS):  # The first fills the page cache and compiles.
+        with tempfile.TemporaryDirectory(dir=folder) as work:
+            os.link(scan, further := Path(work, "further.mdf").absolute())  # Not yet hashed.
+            rounds.append(
+                [
+                    seconds(work, recipe, calibration, scan, snr, "recipe.npy"),
+                    seconds(work, *command, scan, "-o", "image.nii.gz"),
+                    seconds(work, *command, further, "-o", "image.nii.gz"),
+                ]
+            )
+            theirs = np.load(Path(work, "recipe.npy")).reshape(SHAPE)
+            ours = mpirecon.load(Path(work, "image.nii.gz")).concentration
+    plain, first, later = map(statistics.median, zip(*rounds[1:], strict=True))
+    truth = stored_truth(scan, SHAPE)
+    assert truth is not None
+
+    def row(name: str, taken: float, target: float | None, image: Array) -> str:
+        verdict = f"{target}, {'met' if taken <= target * plain else 'MISSED'}" if target else ""
+        psnr = score(image, truth)["psnr_db"]
+        return f"| {name} | {taken:.1f} | {taken / plain:.2f} | {verdict} | {psnr:.1f} |"
+
+    print(f"The twin's cone, on {hardware()}\n")
+    print("| Work | Seconds | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|")
+    print(row("The recipe", plain, None, theirs))
+    print(row("`mpirecon reconstruct`, first scan", first, 5, ours))
+    print(row("`mpirecon reconstruct`, each further scan", later, 1.5, ours))
+
+
+if __name__ == "__main__":
+    main(Path(*sys.argv[1:] or ["results/bench"]))
