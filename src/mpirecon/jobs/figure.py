@@ -1,6 +1,6 @@
 """From a figure's subject and its rule's named inputs to the drawing.
 
-Each kind imports what it needs: Pandas alone takes longer to load than a gallery to draw.
+Only the charts import Pandas, which takes longer to load than a gallery to draw.
 """
 
 from pathlib import Path
@@ -13,21 +13,18 @@ from mpirecon.plots.film import film
 from mpirecon.reconstruction import Reconstruction
 
 
-def _images(
-    title: str, subject: subjects.Phantom | subjects.Gallery | subjects.Tracers, inputs: Any
-) -> Sheet:
+def _images(title: str, subject: subjects.Sliced, inputs: Any) -> Sheet:
     reference = Reconstruction.load(inputs.reference[0])
     results = list(map(Reconstruction.load, inputs.reconstructions))
     heading = galleries.warned(Heading(title), [*results, reference])
     scene = galleries.Scene.of(reference, Path(inputs.scans[0]), subject.view)
     choices = [row for path in inputs.choices for row in read_choices(path)]
     match subject:
-        case subjects.Phantom():
-            return galleries.phantom(heading, scene)
         case subjects.Gallery(_, rows):
             return galleries.gallery(heading, scene, rows, results, choices)
         case subjects.Tracers():
             return galleries.tracers(heading, scene, choices)
+    return galleries.phantom(heading, scene)
 
 
 def _chart(measurement: str, title: str, subject: subjects.Subject, inputs: Any) -> Sheet:
@@ -62,7 +59,7 @@ def _chart(measurement: str, title: str, subject: subjects.Subject, inputs: Any)
 def draw(measurement: str, title: str, subject: subjects.Subject, inputs: Any) -> Sheet:
     title = f"{measurement}: {title}"
     match subject:
-        case subjects.Phantom() | subjects.Gallery() | subjects.Tracers():
+        case subjects.Sliced():
             return _images(title, subject, inputs)
         case subjects.Film():
             series = Reconstruction.load(inputs.series[0])

@@ -98,11 +98,12 @@ def _draw(axes: Axes, chart: Chart, styles: dict[str, dict[str, Any]]) -> None:
     if chart.log_y and any((line.y > 0).any() for line in chart.lines):
         axes.set_yscale("log")
     if chart.x_names:
-        slanted = (
-            max(map(len, chart.x_names)) * len(chart.x_names)
-            > 13 * axes.bbox.width / axes.figure.dpi
-        )
-        axes.set_xticks(range(len(chart.x_names)), chart.x_names, rotation=12 * slanted)
+        names, count = chart.x_names, len(chart.x_names)
+        widest = max(text_width(line, 7) for name in names for line in name.splitlines())
+        crowded = widest * count > axes.bbox.width / axes.figure.dpi
+        slant: Any = {"rotation": 15, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axes.set_xticks(range(count), names, **slant)
+        axes.set_xlim(-0.5, count - 0.5)
     if chart.named_dots:
         axes.margins(0.15)
     axes.set_title(chart.title, pad=3, y=1)
@@ -142,7 +143,7 @@ def charts(heading: Heading, rows: list[list[Chart]]) -> Sheet:
     columns = max(1, min(len(handles), int(WIDTH / (widest + 0.45))))
     legend = 1.15 * text_height(-(-len(handles) // columns), 7) + 0.1
     high = {1: 2.8, 2: 1.9}.get(len(rows), 1.35)
-    foot = _FOOT + 0.1 * any(chart.x_names for chart in drawn)
+    foot = _FOOT + 0.15 * any(chart.x_names for chart in drawn)
     heads = [_HEAD if any(chart.title for chart in row) else 0.05 for row in rows]
     sheet = Sheet(heading, sum(heads) + len(rows) * (high + foot) + legend)
     pitch, top = (WIDTH - _LEFT - _RIGHT + _BETWEEN) / max(map(len, rows)), 0.0

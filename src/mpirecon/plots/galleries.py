@@ -80,7 +80,7 @@ def phantom(heading: Heading, scene: Scene) -> Sheet:
 
 def _chosen_panel(result: Reconstruction, title: str, choice: Chosen, published: bool) -> Panel:
     if choice.index is None:
-        return Panel(f"{title}\n{choice.rule}: {'; '.join(choice.flags)}", None)
+        return Panel(f"{title}, {choice.rule}\n{'; '.join(choice.flags)}", None)
     lines = [f"{title}, {choice.rule}", f"α = {result.alpha[choice.index]:.3g}"]
     lines += [f"({each})" for each in choice.flags]
     if published and choice.published_alpha:

@@ -93,6 +93,12 @@ def by_time(
     return charts(_marked(heading, scores), [[chart]])
 
 
+def _value_name(key: str, value: object) -> str:
+    if key == "band_hz":
+        return "–".join(f"{float(limit) / 1e3:g}k" for limit in str(value).split("-"))
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def _against(table: pd.DataFrame, key: str, measure: str, label: str) -> Chart:
     values = table[key].drop_duplicates()
     values = values.sort_values() if pd.api.types.is_numeric_dtype(values) else values
@@ -102,8 +108,7 @@ def _against(table: pd.DataFrame, key: str, measure: str, label: str) -> Chart:
         middle, low, high = spread.to_numpy(float).T
         name, method = Solver.parse(str(solver)).label, part["method"].iloc[0]
         lines.append(Line(name, np.arange(len(values)), middle, method, band=(low, high)))
-    names = [f"{each:g}" if isinstance(each, float) else str(each) for each in values]
-    return Chart("", key, label, lines, x_names=names)
+    return Chart("", key, label, lines, x_names=[_value_name(key, each) for each in values])
 
 
 def by_setting(heading: Heading, summary: pd.DataFrame, measurement: str, sweep: Sweep) -> Sheet:

@@ -27,7 +27,8 @@ from mpirecon.plots.planes import (
 )
 
 LEFT, RIGHT, BELOW, BAR = 0.55, 0.12, 0.36, 0.09  # Inches: for labels, and a colour bar's width.
-_BETWEEN, _LONGEST, _TITLE_SIZE, _MOST_BARS = 0.07, 1.7, 6.5, 3
+_BETWEEN, _LONGEST, _TITLE_WIDTH = 0.07, 1.7, 1.1
+_TITLE_SIZE, _MOST_BARS = 6.5, 3
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def _mark_ticks(axes: Axes, grid: Grid, plane: Plane, across: bool) -> None:
     for side, axis, length in zip((axes.xaxis, axes.yaxis), plane, inches, strict=True):
         low, high = grid.edges(axis)[[0, -1]]
         count, whole = int(np.clip(4 * length, 3, 6)), not grid.field_of_view_mm
-        locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+        least = 2 if length > 0.6 else 1  # On a short side, two labels would touch.
+        locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=least)
         ticks = [each for each in locator.tick_values(low, high) if low <= each <= high]
         side.set_ticks(ticks if grid.size[axis] > 1 else grid.centres(axis))
         side.set_label_text(axis_label(grid, axis))
@@ -144,19 +146,23 @@ def side_by_side(heading: Heading, volume: Array, grid: Grid, at: Voxel, unit: s
     shown, sides, head = planes(grid), proportions(grid), 0.22
     rows, room = 1 + (len(shown) > 1), WIDTH - len(shown) * LEFT - 0.75
     tallest = max(sides[up] for _, up in shown)
-    factor = min(room / sum(sides[across] for across, _ in shown), 3 / rows / tallest)
+    factor = min(
+        room / sum(sides[across] for across, _ in shown), (3.6 if rows > 1 else 3) / rows / tallest
+    )
     inches, high = sides * factor, tallest * factor
     span = rows * (head + high) + BELOW * (rows - 1)
     sheet = Sheet(heading, span + (0.12 if rows > 1 else BELOW))
-    scale, left = Scale(top_of(volume), unit), (room - sum(inches[a] for a, _ in shown)) / 2
+    gap = max(LEFT, _TITLE_WIDTH - max(inches[across] for across, _ in shown))
+    used = sum(inches[across] for across, _ in shown) + (len(shown) - 1) * (gap - LEFT)
+    scale, left = Scale(top_of(volume), unit), max(0, room - used) / 2 + LEFT - gap
     for plane in shown:
         (wide, own), axis = inches[list(plane)], normal(plane)
-        left, font = left + LEFT, {"ha": "center", "va": "bottom"}
+        left, font = left + gap, {"ha": "center", "va": "bottom"}
         sheet.label(left + wide / 2, head - 0.04, position(grid, axis, at), **font)
         show(sheet.place(left, head, wide, own), cut(volume, plane, at), scale, grid, plane)
         if rows > 1:
             sheet.label(left + wide / 2, span - high - 0.04, f"maximum along {'xyz'[axis]}", **font)
             show_bare(sheet, (left, span - high, wide, own), cut(volume, plane, None), scale)
         left += wide
-    scale.draw(sheet.place(left + 0.15, head, BAR, span - head), upright=True)
+    scale.draw(sheet.place(left + 0.15 + gap - LEFT, head, BAR, span - head), upright=True)
     return sheet

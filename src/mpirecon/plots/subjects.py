@@ -22,19 +22,23 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Phantom:
+class Sliced:
+    """A figure of slices."""
+
     view: View
+
+
+class Phantom(Sliced):
+    pass
+
+
+class Tracers(Sliced):
+    pass
 
 
 @dataclass(frozen=True)
-class Gallery:
-    view: View
+class Gallery(Sliced):
     rows: list[list[Cell]]
-
-
-@dataclass(frozen=True)
-class Tracers:
-    view: View
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,4 @@ class Sweep:
     rule: str
 
 
-Subject = (
-    Phantom | Gallery | Tracers | Noise | SingularValues | Curves | QualityByAlpha | QualityByTime
-    | Film | Sweep
-)  # fmt: skip
+Subject = Sliced | Noise | SingularValues | Curves | QualityByAlpha | QualityByTime | Film | Sweep
