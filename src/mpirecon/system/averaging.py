@@ -23,9 +23,8 @@ class Average(NamedTuple):
 def _moves(deviations: Array, factors: Factors) -> bool:
     """Whether the groups (rows, groups) differ as tracer would: along the strongest directions."""
     energy = np.cumsum(factors.s**2)
-    leading = factors.ut[: np.searchsorted(energy, 0.9 * energy[-1]) + 1]
-    scaled = (deviations / (np.abs(deviations).max() or 1.0)).astype(np.float32)
-    return bool(np.square(leading @ scaled).sum() > _TRACER_LIKE * np.square(scaled).sum())
+    leading = (factors.ut @ deviations)[: np.searchsorted(energy, 0.9 * energy[-1]) + 1]
+    return bool(np.square(leading).sum() > _TRACER_LIKE * np.square(deviations).sum())
 
 
 def _trust(means: Array, weights: Array, sizes: Array) -> Array:

@@ -1,6 +1,7 @@
 """System functions less their noise: they are sparse in the cosine basis, and noise is not."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,12 @@ from mpirecon.arrays import Array, along_axes
 from mpirecon.solvers.windows import Shape
 
 _THRESHOLD = 3.0  # In variances of the noise.
+_OWN = 0.4  # A coefficient's own share of the evidence for it. The rest is its neighbours'.
+_VOUCHED = 10.0  # The most that one neighbour counts for, in variances of the noise.
+_LEVEL = 2.0  # The power that a function's level is expected to have, over its neighbours'.
+_NEGLIGIBLE = 1e-8  # Of a function's mean power.
+_ORDERLY = 0.05  # The mean squared correlation of neighbours.
+_JUDGED = 8  # Functions by which smoothness is judged.
 _SMOOTH = 0.35  # Squared differences of neighbours, where white noise has 1.
 
 
@@ -18,15 +25,19 @@ def _cosines(size: int) -> Array:
     return np.asarray(basis, np.float32)
 
 
+def _transformed(matrices: list[Array], volumes: Array) -> Array:
+    return along_axes(matrices, volumes) if len(volumes) else volumes
+
+
 def to_cosines(functions: Array, shape: Shape) -> Array:
     """The orthonormal DCT of real (..., voxels)."""
     volumes = functions.reshape(-1, *shape)
-    return along_axes(list(map(_cosines, shape)), volumes).reshape(functions.shape)
+    return _transformed(list(map(_cosines, shape)), volumes).reshape(functions.shape)
 
 
 def from_cosines(coefficients: Array, shape: Shape) -> Array:
     volumes = coefficients.reshape(-1, *shape)
-    return along_axes([_cosines(size).T for size in shape], volumes).reshape(coefficients.shape)
+    return _transformed([_cosines(size).T for size in shape], volumes).reshape(coefficients.shape)
 
 
 @cache
@@ -36,42 +47,62 @@ def fineness(shape: Shape) -> Array:
 
 
 def are_smooth(functions: Array, shape: Shape) -> bool:
-    """Whether the smoothest tenth of (functions, voxels) is plainly smoother than noise."""
-    volumes = functions[np.abs(functions).max(axis=1) > 0].reshape(-1, *shape).astype(complex)
-    steps = [np.diff(volumes, axis=axis + 1) for axis in range(3) if shape[axis] > 1]
-    if not len(volumes) or not steps:
-        return False
-    rough = np.mean([np.mean(np.abs(each) ** 2, axis=(1, 2, 3)) for each in steps], axis=0)
-    return bool(np.quantile(rough / (2 * volumes.var(axis=(1, 2, 3)) + 1e-300), 0.1) < _SMOOTH)
+    """Whether the strongest of (functions, voxels) are plainly smoother than noise."""
+    spreads = functions.astype(complex).var(axis=1)
+    strongest = np.argsort(-spreads)[: min(_JUDGED, np.count_nonzero(spreads))]
+    volumes = (functions[strongest] / np.sqrt(spreads[strongest, None])).reshape(-1, *shape)
+    steps = [np.diff(volumes, axis=axis + 1) for axis in range(3)]
+    rough = [np.mean(np.abs(each) ** 2) / 2 for each in steps if each.size]
+    return bool(rough and np.mean(rough) < _SMOOTH)
 
 
-def tail_variance(power: Array, shape: Shape) -> Array:
-    """The noise of smooth functions, from the power (functions, voxels) of their finest quarter."""
-    finest = np.argsort(-np.square(fineness(shape)).sum(axis=0))[: max(1, power.shape[1] // 4)]
-    return np.asarray(np.median(power[:, finest], axis=1) / np.log(2))
+def orderly_axes(matrix: Any, shape: Shape) -> list[bool]:
+    """Along which axes a voxel says something of the next, for CSR rows of coefficients.
 
-
-def gains(power: Array, variance: Array, shape: Shape) -> Array:
-    """What to multiply each coefficient by, given the power (functions, voxels) of all.
-
-    Neighbours two places away vouch for a coefficient: next ones have the other parity, which
-    a symmetric function lacks.
+    Only there can the functions be interpolated. In a random matrix it says nothing.
     """
-    ratio = (power / variance[:, None]).reshape(-1, *shape)
-    return _gains(ratio).reshape(power.shape)
+    turns = np.cos(np.pi * (fineness(shape) + 0.5 / np.array(shape)[:, None]))
+    voxels = turns.shape[1]
+    probes = np.tile(np.vstack([np.ones(voxels), turns]), matrix.shape[1] // voxels)
+    moments = matrix.power(2) @ probes.T.astype(np.float32)
+    energies, lagged = np.split(moments.astype(float), [1], axis=1)
+    squares = (lagged**2 / np.maximum(energies, 1e-300)).sum(axis=0) / energies.sum()
+    return [bool(each > _ORDERLY + 2 / voxels) for each in squares]
 
 
-def _gains(ratio: Array) -> Array:
-    capped = np.minimum(ratio, np.float32(_CAP))
-    total, count = np.zeros_like(ratio), np.zeros(ratio.shape[1:], np.float32)
-    for axis in range(3):
+def tail_variance(planes: Array, shape: Shape) -> Array:
+    """The noise of smooth functions (functions, 2, voxels), from their finest quarter."""
+    finest = np.argsort(-np.square(fineness(shape)).sum(axis=0))[: planes.shape[2] // 4]
+    return np.asarray(np.median(np.square(planes[..., finest]).sum(axis=1), axis=1) / np.log(2))
+
+
+def _around(volumes: Array) -> Array:
+    """The mean of the coefficients two places away. The next ones have the other parity."""
+    total, count = np.zeros_like(volumes), np.zeros((1, *volumes.shape[1:]), np.float32)
+    for axis in (1, 2, 3):
         low, high = ((slice(None),) * axis + (each,) for each in (slice(None, -2), slice(2, None)))
         for here, there in ((low, high), (high, low)):
-            total[:, *here] += capped[:, *there]
+            total[here] += volumes[there]
             count[here] += 1
-    evidence = _OWN * ratio + (1 - _OWN) * total / np.maximum(count, 1)
-    kept = 1 - (_THRESHOLD / np.maximum(evidence, np.float32(_THRESHOLD))) ** 2
-    return np.asarray(kept)
+    total /= np.maximum(count, 1)
+    return total
 
 
-_CAP, _OWN = 10.0, 0.4
+def shrink(planes: Array, variance: Array, level_variance: float, shape: Shape) -> Array:
+    """Shrink the coefficients (functions, 2, voxels) of functions with an RMS of 1, in place.
+
+    A coefficient stays as far as it and its neighbours stand above the noise. The first, a
+    function's level, has `level_variance` times that noise; its gains are returned.
+    """
+    ratio = np.square(planes[:, 0]) + np.square(planes[:, 1])
+    ratio /= np.maximum(variance, _NEGLIGIBLE).astype(np.float32)[:, None]
+    volumes = ratio.reshape(-1, *shape)
+    around = _around(np.minimum(volumes, np.float32(_VOUCHED))).reshape(ratio.shape)
+    evidence = np.maximum(_OWN * ratio + (1 - _OWN) * around, np.float32(_THRESHOLD))
+    gains = 1 - np.square(_THRESHOLD / evidence)
+
+    expected = _LEVEL * np.maximum(_around(volumes[:, :3, :3, :3])[:, 0, 0, 0] - 2, 0)
+    expected = np.maximum(expected, ratio[:, 0] - _THRESHOLD * level_variance)
+    gains[:, 0] = expected / (expected + level_variance)
+    planes *= gains[:, None]
+    return np.asarray(gains[:, 0])

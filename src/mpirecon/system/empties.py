@@ -7,7 +7,7 @@ import numpy as np
 from mpirecon.arrays import Array
 from mpirecon.io.scan import Scan
 
-_ENOUGH = 48  # Complex values behind a variance that can stand alone.
+ENOUGH = 48  # Complex values behind a variance that can stand alone.
 
 
 class Noise(NamedTuple):
@@ -25,7 +25,7 @@ def _chance(count: int) -> float:
 
 def pooled(variance: Array, count: int) -> Array:
     """Variances from `count` values each, steadied by neighbouring bins unless they stand out."""
-    reach = min(_ENOUGH // (2 * count), (len(variance) - 1) // 2)
+    reach = min(ENOUGH // (2 * count), (len(variance) - 1) // 2)
     if not reach:
         return variance
     padded = np.pad(variance, reach, mode="reflect")
@@ -35,8 +35,10 @@ def pooled(variance: Array, count: int) -> Array:
 
 
 def calibration_noise(scan: Scan, spectra: Array) -> Noise:
-    """From (components, frames) of a calibration with two or more empty frames."""
+    """From (components, frames). With fewer than two empty frames, the noise is 0."""
     empties = np.flatnonzero(scan.is_empty)
+    if len(empties) < 2:
+        return Noise(*np.zeros((3, len(spectra))))
     values = spectra[:, empties[np.argsort(scan.acquired[empties])]].astype(complex)
     count = len(empties)
     total = values.var(axis=1, ddof=1)
@@ -44,7 +46,7 @@ def calibration_noise(scan: Scan, spectra: Array) -> Noise:
         return Noise(pooled(total, 1), pooled(total, 1), np.ones(len(total)))
     # Neighbouring second differences overlap, and so count about half.
     white = pooled(np.mean(np.abs(np.diff(values, 2)) ** 2, axis=1) / 6, (count - 1) // 2)
-    chance = 2.5 / np.sqrt(count) if count > _ENOUGH else _chance(count - 1)
+    chance = 2.5 / np.sqrt(count) if count > ENOUGH else _chance(count - 1)
     drifts = total > white * (1 + chance)
     steady = np.where(drifts, white, pooled(total, count - 1))
     share = 1 - np.divide(white, total, out=np.ones(len(total)), where=drifts)

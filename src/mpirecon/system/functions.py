@@ -1,9 +1,9 @@
-"""A calibration's system functions, block by block: background off, denoised, weighted, sparse."""
+"""A calibration's system functions, block by block: background off, denoised, and sparse."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,30 +12,72 @@ from mpirecon.io.scan import Scan
 from mpirecon.solvers.windows import Shape
 from mpirecon.system import denoising
 from mpirecon.system.background import empty_mean, interpolated
-from mpirecon.system.empties import calibration_noise
+from mpirecon.system.empties import ENOUGH, Noise, calibration_noise
 from mpirecon.system.rows import Rows
+from mpirecon.threads import run_together, shares, thread_count
 
-_MODEL_ERROR = 0.01  # Of a row's RMS: no row is trusted further.
-_ALIAS_ERROR, _ALIAS_POWER = 0.0, 4
-_DRIFT_SHARE = 1.0
-_SIGNIFICANT = 4.0  # Deviations by which a function's energy must exceed that of its noise.
-_NEGLIGIBLE = 1e-7  # Of a function's mean power.
-_PROBED_BINS = 256
+_SIGNIFICANT = 4.0  # Deviations by which a function's power must exceed that of its noise.
 _CACHED_BYTES = 1 << 21
 
 
-class Functions(NamedTuple):
-    """Some components of one calibration, in units of `unit`."""
+@dataclass(frozen=True)
+class Functions:
+    """Complex components, by their cosine coefficients over the voxels."""
 
-    coefficients: Any  # CSR (2 · components, voxels): real and imaginary part in turn.
-    unit: Array
-    noise: Array  # The variance of each component, drift included. 0 if unknown.
-    power: Array  # Its mean square over the voxels.
-    error: Array  # The variance that the model adds for one sample.
+    coefficients: Any  # CSR, with the real and the imaginary part in turn, in units of `size`.
+    channel: Array
+    bin: Array
+    size: Array  # The RMS over the voxels before denoising.
+    noise: Array  # The variance of one scan, drift included. 0 if unknown.
+    shared: Array  # The variance of the background's error, which all voxels share.
+
+    @property
+    def _facts(self) -> list[Array]:
+        return [getattr(self, each.name) for each in fields(self)[1:]]
+
+    @property
+    def lengths(self) -> Array:
+        return np.asarray(np.diff(self.coefficients.indptr[::2]))
+
+    def only(self, wanted: Array) -> "Functions":
+        coefficients = self.coefficients[np.flatnonzero(np.repeat(wanted, 2))]
+        return Functions(coefficients, *(each[wanted] for each in self._facts))
+
+    def strongest(self, entries: int) -> "Functions":
+        """Whole functions go, so that those which stay are exact."""
+        order = np.argsort(np.sqrt(self.noise) / self.size if self.noise.all() else -self.size)
+        wanted = np.zeros(len(order), bool)
+        wanted[order] = np.cumsum(self.lengths[order]) <= entries
+        return self.only(wanted)
+
+    @staticmethod
+    def stacked(parts: Sequence["Functions"]) -> "Functions":
+        from scipy.sparse import vstack
+
+        facts = zip(*(each._facts for each in parts), strict=True)
+        stored = vstack([each.coefficients for each in parts], format="csr")
+        return Functions(stored, *map(np.concatenate, facts))
+
+    @staticmethod
+    def beside(tracers: Sequence["Functions"]) -> "Functions":
+        """The same components of several tracers, less those that hold nothing."""
+        from scipy.sparse import hstack
+
+        first, size = tracers[0], np.max([each.size for each in tracers], axis=0)
+        if len(tracers) > 1:
+            for each in tracers:
+                scales = np.divide(each.size, size, out=np.ones(len(size)), where=size > 0)
+                each.coefficients.data *= np.repeat(scales, each.lengths)
+            stored = hstack([each.coefficients for each in tracers], format="csr")
+            noise = np.mean([each.noise for each in tracers], axis=0)
+            first = Functions(stored, first.channel, first.bin, size, noise, np.zeros(len(size)))
+        return first.only(first.lengths > 0)
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Reader:
+    """Of one calibration. `background` and `divisor` are as in `matrix.fill`."""
+
     scan: Scan
     rows: Rows
     background: Array | str
@@ -46,7 +88,15 @@ class Calibration:
         assert self.scan.grid is not None
         return self.scan.grid.shape
 
-    def read(self, channel: int, bins: Array) -> Array:
+    @cached_property
+    def empties(self) -> int:
+        return int(self.scan.is_empty.sum())
+
+    @property
+    def _own_background(self) -> bool:
+        return isinstance(self.background, str) and self.background != "none" and self.empties > 0
+
+    def spectra(self, channel: int, bins: Array) -> Array:
         spectra = self.scan.spectra(slice(0, self.scan.frames), channel, bins)
         return spectra if self.divisor is None else spectra / self.divisor[channel, bins, None]
 
@@ -59,80 +109,73 @@ class Calibration:
         values = spectra.take(self.scan.voxel_frames, axis=1)
         if not isinstance(self.background, str):
             values -= self.background[channel, bins, None]
-        elif self.background != "none":
+        elif self._own_background:
             mean = empty_mean(self.scan, spectra).astype(values.dtype)
             values -= mean
-            if self.background == "interpolated" and drift.any():
-                at = drift > 0
+            if self.background == "interpolated" and (at := drift > 0).any():
                 values[at] -= drift[at, None] * interpolated(self.scan, spectra[at] - mean[at])
         return values
 
     @cached_property
-    def is_smooth(self) -> bool:
-        """Judged at the lowest frequencies, where the signal is strongest."""
-        found = []
+    def _shows_its_noise(self) -> bool:
+        """Without empty frames, smooth functions do so in their finest coefficients.
+
+        Smoothness is judged at the lowest frequencies, where the signal is strongest.
+        """
+        if self.empties > 1 or np.prod(self.shape) < 4 * ENOUGH:
+            return False
         for channel in np.unique(self.rows.channel).tolist():
             bins = np.unique(self.rows.bin[self.rows.channel == channel])
-            bins = bins[blocks(len(bins), 64 * self.scan.frames)[0]][:_PROBED_BINS]
-            values = self._values(self.read(channel, bins), channel, bins, np.ones(len(bins)))
-            found.append(denoising.are_smooth(values, self.shape))
-        return any(found)
+            bins = bins[blocks(len(bins), 64 * self.scan.frames)[0]]
+            values = self._values(self.spectra(channel, bins), channel, bins, np.zeros(len(bins)))
+            if denoising.are_smooth(values, self.shape):
+                return True
+        return False
+
+    def _denoised(self, spectra: Array, channel: int, bins: Array, noise: Noise) -> Functions:
+        values = self._values(spectra, channel, bins, noise.drift)
+        (count, voxels), parts = values.shape, values.view(values.real.dtype)
+        size = np.sqrt(np.einsum("ij,ij->i", parts, parts, dtype=float) / voxels)
+        if not np.isfinite(size).all():
+            raise self.scan.source.refuse("its values are too large. Rescale the file.")
+        doubt = _SIGNIFICANT * np.sqrt(1 / voxels + 1 / max(ENOUGH, self.empties))
+        live = size**2 > noise.white * (1 + doubt)
+
+        units, planes = size[live], np.empty((live.sum(), 2, voxels), np.float32)
+        np.divide(values[live].real, units[:, None], out=planes[:, 0])
+        np.divide(values[live].imag, units[:, None], out=planes[:, 1])
+        planes = denoising.to_cosines(planes, self.shape)
+        variance, total = noise.white[live] / units**2, noise.total.copy()
+        if self._shows_its_noise:
+            variance = denoising.tail_variance(planes, self.shape)
+            total[live] = variance * units**2
+        share = 1 / self.empties if self._own_background else 0.0
+        level_gains = denoising.shrink(planes, variance, 1 + voxels * share, self.shape)
+        shared = np.zeros(count)
+        shared[live] = share * noise.white[live] * (level_gains > 0.9) * (noise.drift[live] == 0)
+        return Functions(_sparse(planes, live), np.full(count, channel), bins, size, total, shared)
 
     def functions(self, spectra: Array, channel: int, bins: Array) -> Functions:
-        from scipy.sparse import csr_array
+        noise = calibration_noise(self.scan, spectra)
+        parts, _ = blocks(len(bins), 8 * self.scan.frames, _CACHED_BYTES), self._shows_its_noise
+        found: dict[int, Functions] = {}
 
-        count, voxels = len(bins), int(np.prod(self.shape))
-        white, total, drift = np.zeros(count), np.zeros(count), np.ones(count)
-        if self.scan.is_empty.sum() >= 2:
-            white, total, drift = calibration_noise(self.scan, spectra)
-        unit, power, error = np.ones(count), np.zeros(count), np.zeros(count)
-        lengths, entries, columns = np.zeros((count, 2), int), [], []
-        for block in blocks(count, 8 * voxels, _CACHED_BYTES):
-            values = self._values(spectra[block], channel, bins[block], drift[block])
-            mean_square = _mean_square(values)
-            limit = white[block] * (1 + _SIGNIFICANT * np.sqrt(1 / voxels + 1 / _dof(self.scan)))
-            live = np.flatnonzero(mean_square > limit)
-            if not len(live):
-                continue
-            at = block.start + live
-            unit[at] = np.sqrt(mean_square[live])
-            parts = np.empty((len(live), 2, voxels), np.float32)
-            values = values[live] * (1 / unit[at, None]).astype(values.real.dtype)
-            parts[:, 0], parts[:, 1] = values.real, values.imag
-            parts = denoising.to_cosines(parts, self.shape)
-            squares = np.square(parts[:, 0]) + np.square(parts[:, 1])
-            variance = white[at] / unit[at] ** 2
-            if self.scan.is_empty.sum() < 2 and self.is_smooth:
-                variance = denoising.tail_variance(squares, self.shape)
-                white[at] = total[at] = variance * unit[at] ** 2
-            floor = np.maximum(variance, _NEGLIGIBLE).astype(np.float32)
-            gains = denoising.gains(squares, floor, self.shape)
-            if not self.is_smooth:
-                gains[:] = 1
-            parts *= gains[:, None]
-            squares *= gains**2
-            power[at] = squares.mean(axis=1) * unit[at] ** 2
-            alias = (denoising.fineness(self.shape) ** _ALIAS_POWER).sum(axis=0)
-            error[at] = _ALIAS_ERROR**2 * (squares @ alias) / voxels * unit[at] ** 2
-            found = np.flatnonzero(parts)
-            lengths[at] = np.bincount(found // voxels, minlength=2 * len(live)).reshape(-1, 2)
-            entries.append(parts.ravel()[found])
-            columns.append((found % voxels).astype(np.int32))
-        starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
-        stored = _joined(entries, np.float32), _joined(columns, np.int32), starts
-        noise = white + _DRIFT_SHARE * (total - white)
-        error += _MODEL_ERROR**2 * power
-        return Functions(csr_array(stored, shape=(2 * count, voxels)), unit, noise, power, error)
+        def work(first: int, end: int) -> None:
+            for at in parts[first:end]:
+                own = Noise(*(each[at] for each in noise))
+                found[at.start] = self._denoised(spectra[at], channel, bins[at], own)
+
+        run_together(work, shares(len(parts), thread_count()))
+        return Functions.stacked([found[at.start] for at in parts])
 
 
-def _dof(scan: Scan) -> int:
-    return max(48, int(scan.is_empty.sum()))
+def _sparse(planes: Array, live: Array) -> Any:
+    """CSR with two rows for each of `live`, from the planes of those that are."""
+    from scipy.sparse import csr_array
 
-
-def _joined(arrays: Sequence[Array], dtype: type) -> Array:
-    return np.concatenate(arrays) if arrays else np.empty(0, dtype)
-
-
-def _mean_square(values: Array) -> Array:
-    parts = values.view(values.real.dtype)
-    return np.asarray(np.einsum("ij,ij->i", parts, parts, dtype=float) / values.shape[1])
+    voxels, found = planes.shape[2], np.flatnonzero(planes != 0)
+    lengths = np.zeros((len(live), 2), np.int32)
+    lengths[live] = np.bincount(found // voxels, minlength=2 * len(planes)).reshape(-1, 2)
+    starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
+    stored = planes.ravel()[found], (found % voxels).astype(np.int32), starts
+    return csr_array(stored, shape=(2 * len(live), voxels))

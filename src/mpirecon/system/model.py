@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,53 +15,63 @@ from mpirecon.io.sample import sample_in_voxels
 from mpirecon.io.scan import Scan
 from mpirecon.progress import progress
 from mpirecon.solvers.operands import Factors
-from mpirecon.solvers.tv.reduction import leading_factors
+from mpirecon.solvers.tv.reduction import Basis, leading_directions
 from mpirecon.solvers.windows import Shape
 from mpirecon.system.averaging import average
 from mpirecon.system.background import empty_mean
-from mpirecon.system.denoising import from_cosines
-from mpirecon.system.functions import Calibration, Functions
+from mpirecon.system.denoising import from_cosines, orderly_axes, to_cosines
+from mpirecon.system.empties import pooled
+from mpirecon.system.functions import Functions, Reader
 from mpirecon.system.rows import Rows
 
-WEIGHTINGS = ("whitened", "plain", "row_norm")
-_RANK = 1500
+_WEIGHTINGS = ("whitened", "plain", "row_norm")
+_PROBED, _RANK = 1500, 1500
+_ENTRIES = 30_000_000  # Of the sparse matrix: this bounds the memory.
+_QUIETEST = 1e-4  # Of the median variance. Less is rounding, not a good row.
+_FEW_FRAMES = 8  # What a given variance is taken to rest on.
+_ARRAYS = ("empty_mean", "shared_variance", "s", "vt", "strengths")
+_TRIPLES = ("shape", "splits", "sample")
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Model:
-    """The denoised, weighted matrix as U·Σ·Vᵀ·diag(strengths), with σ₁ = 1."""
+    """The denoised, weighted matrix, whose leading part is U·diag(s)·Vᵀ·diag(strengths)."""
 
     rows: Rows
     empty_mean: Array  # Complex (channels, all bins).
-    factors: Factors
+    shared_variance: Array  # For each row: of the background's error, which all columns share.
+    basis: Basis
+    s: Array  # The first is 1.
+    vt: Array
     strengths: Array  # Of each tracer's signal, so that the factors treat all tracers alike.
     shape: Shape
-    sample: tuple[float, ...]  # The calibration sample's edges along z, y and x, in voxels.
+    splits: Shape  # Into how many cells a voxel can be cut along z, y and x.
+    sample: tuple[float, ...]  # The calibration sample's edges, in voxels.
+
+    @cached_property
+    def factors(self) -> Factors:
+        """Their `ut` is an operator: it can be multiplied with, but not indexed."""
+        return Factors(self.basis.ut, self.s, self.vt)
 
     def predict(self, x: Array) -> Array:
-        """The weighted data of the voxel amounts (..., tracers · voxels)."""
+        """The weighted data of the voxel amounts (tracers · voxels), or of rows of them."""
         scaled = x * np.repeat(self.strengths, np.prod(self.shape))
-        size = float(np.abs(scaled).max()) or 1.0
-        inside = (scaled / size).astype(np.float32) @ self.factors.vt.T * self.factors.s
-        return np.asarray((inside.astype(np.float32) @ self.factors.ut).astype(float) * size)
+        return np.asarray((self.basis.matrix @ to_cosines(scaled, self.shape).T).T)
 
     def save(self, path: Path) -> None:
-        arrays = {"empty_mean": self.empty_mean, "strengths": self.strengths}
-        attributes = {"shape": self.shape, "sample": self.sample}
-        results.write(path, asdict(self.rows) | vars(self.factors) | arrays, attributes)
+        arrays = {name: getattr(self, name) for name in _ARRAYS} | asdict(self.rows)
+        arrays |= {each.name: getattr(self.basis, each.name) for each in fields(Basis)}
+        results.write(path, arrays, {name: getattr(self, name) for name in _TRIPLES})
 
     @classmethod
     def load(cls, path: Path) -> "Model":
         stored = results.Result(path)
-        return cls(
-            Rows(*(stored[each.name] for each in fields(Rows))),
-            stored["empty_mean"],
-            Factors(stored["ut"], stored["s"], stored["vt"]),
-            stored["strengths"],
-            tuple(stored.attributes["shape"]),
-            tuple(stored.attributes["sample"]),
-        )
+        named = {name: stored[name] for name in _ARRAYS}
+        shape, splits, sample = (tuple(stored.attributes[name]) for name in _TRIPLES)
+        rows = Rows(*(stored[each.name] for each in fields(Rows)))
+        basis = Basis(*(stored[each.name] for each in fields(Basis)))
+        return cls(rows=rows, basis=basis, shape=shape, splits=splits, sample=sample, **named)
 
 
 @dataclass(frozen=True)
@@ -69,26 +79,47 @@ class Observation:
     y: Array  # Weighted, with the background off, on the model's rows.
     noise: float | None = None  # The expected norm of the noise in y.
     background: Array | None = None  # What was taken off, complex (channels, all bins).
+    offset: Array | None = None  # What the scan's empty frames show every column to have too much.
 
 
-def _weights(tracers: Sequence[Functions], weighting: str, measured: Array | None) -> Array:
-    """For each component. Those without a signal get 0."""
-    power = np.mean([each.power for each in tracers], axis=0)
-    noise = np.mean([each.noise for each in tracers], axis=0)
+def _read(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]:
+    """The functions of all tracers side by side, and the first one's mean empty scan."""
+    first, found = readers[0].scan, []
+    own_mean = np.zeros((first.channels, first.bins.max() + 1), complex)
+    runs = list(rows.runs(16 * max(each.scan.frames * each.scan.periods for each in readers)))
+    for _, channel, bins in progress(runs, "model"):
+        tracers = []
+        for reader in readers:
+            spectra = reader.spectra(channel, bins)
+            if reader is readers[0] and reader.empties:
+                own_mean[channel, bins] = empty_mean(first, spectra)[:, 0]
+            tracers.append(reader.functions(spectra, channel, bins))
+        found.append(Functions.beside(tracers))
+        if sum(each.coefficients.nnz for each in found) > 1.5 * _ENTRIES:
+            found = [Functions.stacked(found).strongest(_ENTRIES)]
+    return Functions.stacked(found).strongest(_ENTRIES), own_mean
+
+
+def _variances(found: Functions, weighting: str, measured: bool, given: Array | None) -> Array:
+    """What each component's square is divided by."""
+    noise = found.noise
+    if given is not None and given.any():
+        steadied = [pooled(each, _FEW_FRAMES) for each in given.real + given.imag]
+        noise, measured = np.array(steadied)[found.channel, found.bin], True
     if weighting == "row_norm":
-        variance = power
-    elif weighting == "whitened" and measured is not None and measured.any():
-        variance = np.maximum(measured, 1e-6 * np.median(measured[measured > 0]))
-    elif weighting == "whitened" and noise.any():
-        variance = noise + np.mean([each.error for each in tracers], axis=0)
-    else:
-        variance = np.ones(len(power))
-    return np.where(power > 0, 1 / np.sqrt(np.where(power > 0, variance, 1)), 0)
+        return np.square(found.size)
+    if weighting == "plain" or not noise.any():
+        return np.ones(len(noise))
+    if measured:
+        return np.asarray(np.maximum(noise, _QUIETEST * np.median(noise[noise > 0])))
+    # An estimate from the functions alone may turn a row down, but never up: in a computed
+    # matrix, the weakest rows would seem the cleanest.
+    usual = np.quantile(noise, 0.5, weights=np.square(found.size), method="inverted_cdf")
+    return np.asarray(np.maximum(noise, usual) if usual else np.ones(len(noise)))
 
 
-def _weighted(functions: Functions, chosen: Array, weights: Array) -> tuple[Any, Array]:
-    """The chosen real rows, and what they are yet to be multiplied by."""
-    return functions.coefficients[chosen], weights * functions.unit[chosen // 2]
+def _no_signal(scan: Scan) -> InputError:
+    return scan.source.refuse("holds no signal in the chosen band and channels. Choose others.")
 
 
 def build_model(
@@ -104,50 +135,56 @@ def build_model(
     `background` is as in `matrix.fill`. `variance`, that of a scan's empty frames, stands in
     where the calibrations have none to tell their noise by.
     """
-    from scipy.sparse import hstack
-
-    if weighting not in WEIGHTINGS:
-        raise InputError(f"weighting: {weighting!r} is unknown. Choose from {list(WEIGHTINGS)}.")
+    if weighting not in _WEIGHTINGS:
+        raise InputError(f"weighting: {weighting!r} is unknown. Choose from {list(_WEIGHTINGS)}.")
     pairs = zip(calibrations, divisors, strict=True)
-    tracers = [Calibration(scan, rows, background, divisor) for scan, divisor in pairs]
-    first, shape = calibrations[0], tracers[0].shape
-    own_mean = np.zeros((first.channels, first.bins.max() + 1), complex)
-    weights, found = np.zeros(len(rows)), []
-    runs = list(rows.runs(32 * max(each.frames * each.periods for each in calibrations)))
-    for run, channel, bins in progress(runs, "model"):
-        read = []
-        for tracer in tracers:
-            spectra = tracer.read(channel, bins)
-            if tracer is tracers[0] and first.is_empty.any():
-                own_mean[channel, bins] = empty_mean(first, spectra)[:, 0]
-            read.append(tracer.functions(spectra, channel, bins))
-        measured = None if variance is None else (variance.real + variance.imag)[channel, bins]
-        places = np.searchsorted(bins, rows.bin[run])
-        weights[run] = _weights(read, weighting, measured)[places]
-        live = weights[run] > 0
-        chosen = (2 * places + rows.imaginary[run])[live]
-        if live.any():
-            found.append([_weighted(each, chosen, weights[run][live]) for each in read])
+    readers = [Reader(scan, rows, background, divisor) for scan, divisor in pairs]
+    (found, own_mean), shape = _read(readers, rows), readers[0].shape
+    if not len(found.size):
+        raise _no_signal(calibrations[0])
+    measured = all(each.empties > 1 for each in readers)
+    weights = _variances(found, weighting, measured, variance) ** -0.5
 
-    sizes = np.zeros(len(tracers))
-    for block in found:
-        sizes += [part.power(2).sum(axis=1) @ factors**2 for part, factors in block]
-    for scan, size in zip(calibrations, sizes, strict=True):
-        if not size > 0:
-            raise scan.source.refuse(
-                "holds no signal in the chosen band and channels. Choose others."
-            )
-    sizes, parts = np.sqrt(sizes), []
-    for block in found:
-        for (part, factors), size in zip(block, sizes, strict=True):
-            part.data *= np.repeat(factors / size, np.diff(part.indptr)).astype(np.float32)
-        parts.append(hstack([part for part, _ in block], format="csr"))
-    reduced = leading_factors(parts, _RANK)
-    norm = float(reduced.s[0] * sizes.max())
-    kept = Rows(rows.channel, rows.bin, rows.imaginary, weights / norm)[weights > 0]
-    vt = from_cosines(reduced.vt, shape)
-    unit = Factors(reduced.ut, reduced.s / reduced.s[0], vt)
-    return Model(kept, own_mean, unit, sizes / sizes.max(), shape, sample_in_voxels(first))
+    places = np.full(own_mean.shape, -1)
+    places[found.channel, found.bin] = np.arange(len(weights))
+    kept = rows[places[rows.channel, rows.bin] >= 0]
+    own = places[kept.channel, kept.bin]
+    matrix, scales = found.coefficients[2 * own + kept.imaginary], (weights * found.size)[own]
+    matrix.data *= np.repeat(scales / scales.max(), np.diff(matrix.indptr))
+    tracers = matrix.indices // int(np.prod(shape))
+    sizes = np.sqrt(np.bincount(tracers, np.square(matrix.data, dtype=float), len(readers)))
+    if not sizes.all():
+        raise _no_signal(calibrations[int(sizes.argmin())])
+    matrix.data /= sizes.astype(np.float32)[tracers]
+
+    basis, s, vt, norm = leading_directions(matrix, _PROBED, _RANK)
+    weights = weights[own] / (norm * sizes.max() * scales.max())
+    return Model(
+        Rows(kept.channel, kept.bin, kept.imaginary, weights),
+        own_mean,
+        found.shared[own] * weights**2 / 2,
+        basis,
+        s,
+        from_cosines(vt, shape),
+        sizes / sizes.max(),
+        shape,
+        tuple(1 + each for each in orderly_axes(matrix, shape)),
+        sample_in_voxels(calibrations[0]),
+    )
+
+
+def _offset(model: Model, background: Array, variance: float) -> Array | None:
+    """The error of the calibration's background, where the scan's differs by noise alone.
+
+    It counts once for each sample's worth of tracer, so with few empty frames it is the largest.
+    """
+    rows, known = model.rows, model.shared_variance > 0
+    difference = rows.weight * (rows.pick(background) - rows.pick(model.empty_mean))
+    expected = np.where(known, model.shared_variance + variance, np.inf)
+    surprise = np.abs(difference) / np.sqrt(expected)
+    if not known.any() or np.median(surprise[known]) > 1.5:
+        return None
+    return np.asarray(difference * (surprise < 6) * model.shared_variance / expected)
 
 
 def observe(
@@ -182,4 +219,8 @@ def observe(
     spread = blank.spread if blank is not None and blank.spread is not None else signal.spread
     share = 1 / len(chosen) + (1 / len(blanks) if len(blanks) else 0)
     y = rows.weight * (rows.pick(signal.spectra) - rows.pick(background))
-    return Observation(y, None if spread is None else spread * float(np.sqrt(share)), background)
+    offset = None
+    if blank is not None and blank.spread is not None and not corrected:
+        offset = _offset(model, background, blank.spread**2 / len(blanks) / len(rows))
+    noise = None if spread is None else spread * float(np.sqrt(share))
+    return Observation(y, noise, background, offset)

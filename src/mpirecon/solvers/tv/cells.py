@@ -7,21 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from mpirecon.arrays import Array, along_axes
-from mpirecon.solvers.operands import Factors
 from mpirecon.solvers.windows import Shape
 
-_ROUGH = 0.6  # Squared differences of neighbours, where white noise has 1.
 _KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
-
-
-def smooth_axes(factors: Factors, shape: Shape) -> list[bool]:
-    """Along which axes the grid samples the bulk of the signal finely enough to interpolate."""
-    energy = np.cumsum(factors.s**2)
-    count = np.searchsorted(energy, 0.9 * energy[-1]) + 1
-    leading = (factors.s[:count, None] * factors.vt[:count]).reshape(-1, *shape)
-    steps = (np.diff(leading, axis=axis + 1) for axis in range(3))
-    limit = 2 * _ROUGH * np.mean(leading**2)
-    return [bool(each.size and np.mean(each**2) < limit) for each in steps]
 
 
 def _kriging(size: int, split: int, sample: float) -> Array:
@@ -77,15 +65,19 @@ class Cells:
         sizes = zip(self.shape, self.splits, self._pads, strict=True)
         return tuple(size * split + 2 * pad for size, split, pad in sizes)
 
-    @cached_property
-    def inside(self) -> tuple[slice, ...]:
-        pairs = zip(self._pads, self.padded, strict=True)
-        return tuple(slice(pad, size - pad) for pad, size in pairs)
+    @property
+    def face(self) -> float:
+        """A cell's face over a voxel's, which keeps the cost of an edge whatever the splits."""
+        return float(max(self.splits) / np.prod(self.splits))
+
+    def unpadded(self, volumes: Array) -> Array:
+        z, y, x = (slice(pad, -pad or None) for pad in self._pads)
+        return volumes[..., z, y, x]
 
     @cached_property
     def ceiling(self) -> Array:
         highest = np.zeros(self.padded, np.float32)
-        highest[self.inside] = np.finfo(np.float32).max
+        self.unpadded(highest)[:] = np.finfo(np.float32).max
         return highest.ravel()
 
     @cached_property
@@ -109,14 +101,14 @@ class Cells:
         pairs = itertools.chain(*zip(self.shape, self.splits, strict=True))
         return np.asarray(fine.reshape(*fine.shape[:-3], *pairs).mean(axis=(-5, -3, -1)))
 
-    def stencils(self, first: float, second: float) -> Stencils:
-        """For first · Σ|gradient| + second · Σ|Hessian|, with differences between cells."""
+    def stencils(self, bending: float) -> Stencils:
+        """For Σ|gradient| + bending · Σ|Hessian|, with differences between cells."""
         strides = [int(np.prod(self.padded[a + 1 :])) for a in range(3) if self.shape[a] > 1]
         mixed, count = np.sqrt(2) * np.array([1, -1, -1, 1]), max(1, len(strides))
         slopes = [([0, a, 0, 0], [-1, 1, 0, 0]) for a in strides]
         bends = [([-a, 0, a, 0], [1, -2, 1, 0]) for a in strides]
         bends += [([0, a, -b, a - b], list(mixed)) for a, b in itertools.combinations(strides, 2)]
-        groups = [(slopes, first, 4 * count), (bends, second, 16 * count**2)]
+        groups = [(slopes, 1.0, 4 * count), (bends, bending, 16 * count**2)]
         groups = [each for each in groups if each[0] and each[1]]
         shifts, taps, radii = [], [], []
         for listed, weight, square in groups:

@@ -1,4 +1,4 @@
-"""The primal-dual iteration for ½‖s·Kx − b‖² + λ·penalty(x) over x ≥ 0, for a batch.
+"""The primal-dual iteration for ½‖s·Kx − b‖² + λ·(differences + toll)(x) over x ≥ 0.
 
 The rows of K are near orthonormal and the singular values s sit in the data term, whose
 proximal step is exact. So the system's condition does not slow the iteration.
@@ -8,28 +8,51 @@ import numpy as np
 
 from mpirecon.arrays import Array
 from mpirecon.solvers.tv.cells import Stencils
+from mpirecon.solvers.tv.data import linear_gains
 from mpirecon.solvers.tv.kernels import shrink
 from mpirecon.solvers.tv.operator import Operator
 from mpirecon.threads import run_together, shares, thread_count
 
+ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
 _INNER_STEPS = 2
+_REACH = 0.02  # The share of the image's height by which one proximal step may move it.
+_PACE = 0.06  # Under this share of the noise's pull, λ no longer sets the step.
+_SHARED_CELLS = 20_000  # Fewer are not worth waking a thread for.
+
+
+def each_image(values: Array) -> Array:
+    """One number for each image of a batch, shaped to multiply its volumes."""
+    return values.astype(np.float32).reshape(-1, 1, 1, 1, 1)
 
 
 class Descent:
-    """The state of the iteration, which starts at zero and can be carried on to another λ."""
+    """The state for a batch of data b. It starts at zero, and can be carried on to another λ."""
 
-    def __init__(self, operator: Operator, stencils: Stencils, batch: int) -> None:
-        self.operator, self.stencils = operator, stencils
-        shape = (batch, operator.tracers, *operator.cells.padded)
+    def __init__(self, operator: Operator, stencils: Stencils, b: Array) -> None:
+        self.operator, self.stencils, self.b = operator, stencils, b
+        shape = (len(b), operator.tracers, *operator.cells.padded)
         self.volumes, self._state, self._back, self._pull = np.zeros((4, *shape), np.float32)
-        count, size = batch * operator.tracers, len(operator.cells.ceiling)
+        self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
+        count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
         self._fields = np.zeros((count, len(stencils.taps), size), np.float32)
-        self._duals = np.zeros((batch, operator.size), np.float32)
+        linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
+        self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
+
+    def noise_pull(self) -> Array:
+        """How hard a noise as large as the present misfit pulls at a cell, in the unit of λ."""
+        deviations = np.sqrt(np.mean(np.square(self.fit - self.b), axis=1))
+        return np.asarray(deviations * self.operator.column_norm * self.operator.cells.face)
+
+    def steps(self, penalties: Array) -> Array:
+        """Primal step sizes. The toll and positivity hold the image where λ is very small."""
+        height = np.maximum(self._height, self.volumes.max(axis=(1, 2, 3, 4)))
+        steps = _REACH * height / (penalties + _PACE * self.noise_pull())
+        return np.asarray(np.clip(steps, 1e-3, 1e12))
 
     def _shrink(self, given: Array, radii: Array, first: int, end: int) -> None:
         given, volumes, pull = (
-            each.reshape(len(self._fields), -1) for each in (given, self.volumes, self._pull)
+            each.reshape(len(radii), -1) for each in (given, self.volumes, self._pull)
         )
         by, ceiling = self.stencils, self.operator.cells.ceiling
         for i in range(first, end):
@@ -38,17 +61,18 @@ class Descent:
                 by.shifts, by.taps, by.ends, radii[i], by.margin, _INNER_STEPS,
             )  # fmt: skip
 
-    def run(self, s: Array, b: Array, penalties: Array, steps: Array, iterations: int) -> Array:
-        """The volumes after more iterations. `steps` are the primal step sizes."""
-        dual_steps = 1 / (steps[:, None] * self.operator.norm**2)
+    def run(self, penalties: Array, steps: Array, toll: Array | float) -> None:
+        """One round. `toll` is the price of each cell's amount, in the unit of its differences."""
+        s, dual_steps = self.operator.s, 1 / (steps[:, None] * self.operator.norm**2)
         keep = s**2 / (s**2 + dual_steps)
-        gains, drive = keep * dual_steps, -dual_steps * s * b / (s**2 + dual_steps)
+        gains, drive = keep * dual_steps, -dual_steps * s * self.b / (s**2 + dual_steps)
         keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
-        radii = np.outer(np.repeat(steps * penalties, self.operator.tracers), self.stencils.radii)
-        radii, ranges = radii.astype(np.float32), shares(len(radii), thread_count())
-        step = steps.astype(np.float32).reshape(-1, 1, 1, 1, 1)
-        for _ in range(iterations):
-            given = self._state - step * self._back
+        reach = np.minimum(steps * penalties, 1e15)
+        radii = np.outer(np.repeat(reach, self.operator.tracers), self.stencils.radii)
+        radii, step, paid = radii.astype(np.float32), each_image(steps), each_image(reach) * toll
+        ranges = shares(len(radii), thread_count() if self.volumes.size > _SHARED_CELLS else 1)
+        for _ in range(ROUND):
+            given = self._state - step * self._back - paid
             run_together(self._shrink, [(given, radii, *each) for each in ranges])
             change = self.volumes - self._state
             offsets = keep * self._duals + drive
@@ -56,4 +80,4 @@ class Descent:
             self._state += _RELAXATION * change
             self._duals += _RELAXATION * (duals - self._duals)
             self._back += _RELAXATION * (back - self._back)
-        return np.asarray(self.volumes)
+        self.fit = s * self.operator.forward(self.volumes)

@@ -1,7 +1,7 @@
-"""The two inner loops of `tv`. Volumes are flat here, and a stencil is four shifted copies."""
+"""The inner loops of `tv`. Volumes are flat here, and a stencil is four shifted copies."""
 
 import numpy as np
-from numba import float32, int64, njit
+from numba import float32, float64, int32, int64, njit
 
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
@@ -69,33 +69,57 @@ def shrink(
 
 
 @kernel(
-    reads(float32, 2), reads(float32, 1), reads(float32, 1), reads(float32, 1), float32[::1],
-    float32[::1], int64, int64, fastmath=True,
+    reads(float32, 2), reads(float32, 2), reads(float32, 2), reads(float32, 2), float32[:, ::1],
+    float32[:, ::1], int64, int64, fastmath=True,
 )  # fmt: skip
 def there_and_back(
-    matrix: Array, x: Array, gains: Array, offsets: Array, duals: Array, out: Array,
+    matrix: Array, images: Array, gains: Array, offsets: Array, duals: Array, out: Array,
     first: int, end: int,
 ) -> None:  # fmt: skip
-    """duals = gains · (matrix·x) + offsets and out = matrixᵀ·duals, over the rows first to end.
+    """duals = gains · (images·matrixᵀ) + offsets and out = duals·matrix, for rows first to end.
 
     Memory bounds the speed, and this reads the matrix once where two products read it twice.
     """
     out[:] = 0
     last = end - 1
-    for row in range(first, end, 4):
-        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        a, b, c, d = matrix[row], matrix[i], matrix[j], matrix[k]
-        p = q = r = s = np.float32(0)
-        for column in range(len(x)):
-            value = x[column]
-            p += a[column] * value
-            q += b[column] * value
-            r += c[column] * value
-            s += d[column] * value
-        duals[row] = p = gains[row] * p + offsets[row]
-        duals[i] = q = gains[i] * q + offsets[i]
-        duals[j] = r = gains[j] * r + offsets[j]
-        duals[k] = s = gains[k] * s + offsets[k]
-        q, r, s = q * np.float32(i > row), r * np.float32(j > i), s * np.float32(k > j)
-        for column in range(len(x)):
-            out[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]
+    for h in range(first, end, 4):
+        i, j, k = min(h + 1, last), min(h + 2, last), min(h + 3, last)
+        a, b, c, d = matrix[h], matrix[i], matrix[j], matrix[k]
+        for image in range(len(images)):
+            x, back = images[image], out[image]
+            p = q = r = s = np.float32(0)
+            for column in range(len(x)):
+                p += a[column] * x[column]
+                q += b[column] * x[column]
+                r += c[column] * x[column]
+                s += d[column] * x[column]
+            duals[image, h] = p = gains[image, h] * p + offsets[image, h]
+            duals[image, i] = q = gains[image, i] * q + offsets[image, i]
+            duals[image, j] = r = gains[image, j] * r + offsets[image, j]
+            duals[image, k] = s = gains[image, k] * s + offsets[image, k]
+            q, r, s = q * np.float32(i > h), r * np.float32(j > i), s * np.float32(k > j)
+            for column in range(len(x)):
+                back[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]
+
+
+@kernel(
+    reads(int64, 1), reads(int32, 1), reads(float32, 1), reads(int64, 1), reads(float64, 1),
+    int64, float64[:, ::1], fastmath=True,
+)  # fmt: skip
+def add_sketched_gram(
+    starts: Array, columns: Array, entries: Array, places: Array, signs: Array,
+    first: int, out: Array,
+) -> None:  # fmt: skip
+    """out += AᵀAΩ for Ω's columns from `first` on. A is CSR, and Ω[j, places[j]] = signs[j]."""
+    width = out.shape[1]
+    sketch = np.empty(width + 1)  # The last takes what falls outside, which spares a branch.
+    for row in range(len(starts) - 1):
+        own, values = columns[starts[row] : starts[row + 1]], entries[starts[row] : starts[row + 1]]
+        sketch[:] = 0
+        for i in range(len(own)):
+            place = places[own[i]] - first
+            sketch[place if 0 <= place < width else width] += signs[own[i]] * values[i]
+        for i in range(len(own)):
+            target, value = out[own[i]], values[i]
+            for j in range(width):
+                target[j] += value * sketch[j]

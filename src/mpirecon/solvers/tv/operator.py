@@ -13,16 +13,22 @@ from mpirecon.solvers.windows import Windows
 from mpirecon.threads import run_together, shares, thread_count
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
+_FEW = 6  # For more images, matrix products are faster than the kernel.
 _NORM_STEPS, _NORM_ROOM = 20, 1.05
 
 
 @dataclass(frozen=True)
 class Block:
-    """One calibration's right singular vectors, and where its patches lie."""
+    """One calibration's singular values and right vectors, and where its patches lie."""
 
+    s: Array
     vt: Array
     windows: Windows
     scales: Array  # What each tracer's unknowns are multiplied by.
+
+    @cached_property
+    def factors(self) -> Array:
+        return self.scales.astype(np.float32)[:, None, None, None]
 
 
 class Operator:
@@ -32,18 +38,26 @@ class Operator:
         self.blocks, self.cells, self.tracers = blocks, cells, len(blocks[0].scales)
         ends = np.cumsum([len(each.vt) * len(each.windows) for each in blocks]).tolist()
         self.spans, self.size = list(map(slice, [0, *ends], ends)), ends[-1]
+        self.s = np.concatenate([np.tile(each.s, len(each.windows)) for each in blocks])
+        self.unit = cells.face / float(np.sqrt(self.size))  # λ over α.
+        self.column_norm = float(np.sqrt(self.s @ self.s / self.tracers / np.prod(cells.shape)))
 
     @property
     def patches(self) -> int:
         return sum(len(each.windows) for each in self.blocks)
 
+    @property
+    def effort(self) -> int:
+        """Patches share directions, so the rows are not orthogonal and more steps are needed."""
+        return 1 if self.patches == 1 else 2
+
     def _gather(self, block: Block, amounts: Array) -> Array:
-        seen = block.windows.gather(amounts * block.scales[:, None, None, None])
+        seen = block.windows.gather(amounts * block.factors)
         return seen.reshape(-1, block.vt.shape[1])
 
     def _scatter(self, block: Block, seen: Array) -> Array:
         parts = seen.reshape(len(block.windows), -1, self.tracers, *block.windows.own)
-        return np.asarray(block.windows.scatter(parts) * block.scales[:, None, None, None])
+        return np.asarray(block.windows.scatter(parts) * block.factors)
 
     @staticmethod
     def _by_patch(block: Block, directions: Array) -> Array:
@@ -68,14 +82,14 @@ class Operator:
 
     def there_and_back(self, volumes: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
         """gains · forward(volumes) + offsets, and the adjoint of that."""
-        if len(volumes) > 1 or self.patches > 1:
+        if len(volumes) > _FEW or self.patches > 1:
             duals = gains * self.forward(volumes) + offsets
             return duals, self.adjoint(duals)
         (block,) = self.blocks
-        (seen,), duals = self._gather(block, self.cells.amounts(volumes)), np.empty_like(offsets)
+        seen, duals = self._gather(block, self.cells.amounts(volumes)), np.empty_like(offsets)
         ranges = shares(self.size, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
-        backs = np.empty((len(ranges), len(seen)), np.float32)
-        common = block.vt, seen, gains[0], offsets[0], duals[0]
+        backs = np.empty((len(ranges), *seen.shape), np.float32)
+        common = block.vt, seen, gains, offsets, duals
         run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
         return duals, self.cells.spread(self._scatter(block, backs.sum(axis=0)))
 

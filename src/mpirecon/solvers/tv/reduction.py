@@ -1,61 +1,103 @@
-"""The leading singular directions of a sparse matrix, for the price of one dense product."""
+"""The leading singular directions of a sparse matrix A, without ever forming the left ones."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mpirecon.arrays import Array, blocks
-from mpirecon.solvers.operands import Factors
+from mpirecon.arrays import Array
+from mpirecon.threads import run_together, thread_count
 
-_SMALLEST = 1e-6  # Of the largest singular value: float32 holds nothing below.
-
-
-def _gram(tall: Array) -> Array:
-    gram = np.zeros((tall.shape[1],) * 2)
-    for block in blocks(len(tall), 8 * tall.shape[1], 1 << 25):
-        part = tall[block].astype(float)
-        gram += part.T @ part
-    return gram
+_SMALLEST = 1e-6  # Of the largest singular value: a float32 matrix holds nothing below.
+_TILE = 64  # Columns of the product that stay in the cache.
 
 
-def _orthonormal(tall: Array) -> Array:
-    """A basis of the columns, in their place. A ridge damps those that depend on others."""
-    from scipy.linalg import blas, cholesky
+@dataclass(frozen=True)
+class Basis:
+    """A as CSR, and its orthonormal Uᵀ = mix · Ωᵀ · Aᵀ, where Ω[j, places[j]] = signs[j]."""
 
-    gram = _gram(tall)
-    gram[np.diag_indices_from(gram)] *= 1 + 1e-11
-    gram[np.diag_indices_from(gram)] += 1e-14 * gram.diagonal().max()
-    lower = cholesky(gram, lower=True, check_finite=False).astype(np.float32)
-    return np.asarray(blas.strsm(1.0, lower, tall.T, lower=True, overwrite_b=True).T)
+    starts: Array
+    columns: Array
+    entries: Array
+    places: Array
+    signs: Array
+    mix: Array
+
+    @cached_property
+    def matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        stored = self.entries.astype(float), self.columns, self.starts.astype(np.int32)
+        return csr_array(stored, shape=(len(self.starts) - 1, len(self.places)))
+
+    @cached_property
+    def ut(self) -> Any:
+        """An operator that multiplies like the array which it stands for."""
+        from scipy.sparse.linalg import LinearOperator
+
+        probes = _probes(self.places, self.signs, self.mix.shape[1])
+
+        def along(y: Array) -> Array:
+            return np.asarray(self.mix @ (probes.T @ (self.matrix.T @ y)), y.dtype)
+
+        def back(b: Array) -> Array:
+            return np.asarray(self.matrix @ (probes @ (self.mix.T @ b)), b.dtype)
+
+        shape = len(self.mix), self.matrix.shape[0]
+        return LinearOperator(shape, along, back, along, np.float32, back)
 
 
-def _sketch(parts: Sequence[Any], order: Array, rank: int) -> Array:
-    """The strongest columns, with each of the others added to one of them under a random sign."""
+def _probes(places: Array, signs: Array, rank: int) -> Any:
     from scipy.sparse import csr_array
 
-    rng, count = np.random.default_rng(0), len(order)
-    places = np.concatenate([rng.permutation(rank) for _ in range(0, count, rank)])[:count]
-    signs = rng.choice(np.array([-1, 1], np.float32), count)
-    probes = csr_array((signs, (order, places)), shape=(parts[0].shape[1], rank))
-    return np.vstack([(part @ probes).toarray() for part in parts])
+    return csr_array((signs, places, np.arange(len(places) + 1)), shape=(len(places), rank))
 
 
-def leading_factors(parts: Sequence[Any], rank: int) -> Factors:
-    """Of the CSR arrays `parts`, stacked. UᵀA = ΣVᵀ holds exactly, whatever is cut off."""
-    rows, columns = sum(each.shape[0] for each in parts), parts[0].shape[1]
-    energies = sum(np.bincount(each.indices, each.data**2, columns) for each in parts)
+def _sketched_gram(stored: tuple[Array, ...], places: Array, signs: Array, rank: int) -> Array:
+    from mpirecon.solvers.tv.kernels import add_sketched_gram
+
+    product, threads = np.empty((len(places), rank)), thread_count()
+
+    def work(thread: int) -> None:
+        for first in range(thread * _TILE, rank, threads * _TILE):
+            tile = np.zeros((len(places), _TILE))
+            add_sketched_gram(*stored, places, signs, first, tile)
+            product[:, first : first + _TILE] = tile[:, : rank - first]
+
+    run_together(work, [(thread,) for thread in range(threads)])
+    return product
+
+
+def leading_directions(matrix: Any, probed: int, kept: int) -> tuple[Basis, Array, Array, float]:
+    """U, s and Vᵀ of a float32 CSR array over its norm, and that norm.
+
+    UᵀA = diag(s)·Vᵀ is exact, whatever is cut off. It is a randomised SVD whose probes are the
+    strongest columns, each with some of the weaker ones added under random signs.
+    """
+    from scipy.linalg import blas, lapack, solve_triangular
+
+    stored = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
+    energies = np.bincount(matrix.indices, np.square(matrix.data, dtype=float), matrix.shape[1])
     order = np.argsort(-energies, kind="stable")[: np.count_nonzero(energies)]
-    used, rank = np.sort(order), min(rank, len(order))
-    few = rows <= rank
-    basis = np.eye(rows, dtype=np.float32) if few else _orthonormal(_sketch(parts, order, rank))
-    small, start = np.zeros((basis.shape[1], len(used)), np.float32), 0
-    for part in parts:
-        small += basis[start : start + part.shape[0]].T @ part[:, used].toarray()
-        start += part.shape[0]
-    squares, vectors = np.linalg.eigh(_gram(small.T))
-    kept = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1]
-    s, rotation = np.sqrt(squares[kept]), vectors.T[kept]
-    vt = np.zeros((len(s), columns), np.float32)
-    vt[:, used] = (rotation / s[:, None]).astype(np.float32) @ small
-    return Factors(rotation.astype(np.float32) @ basis.T, s, vt)
+    rng, rank = np.random.default_rng(0), min(probed, len(order))
+    places, signs = np.zeros(len(energies), np.int64), np.zeros(len(energies))
+    rounds = [rng.permutation(rank) for _ in range(0, len(order), rank)]
+    places[order] = np.concatenate(rounds)[: len(order)]
+    signs[order] = rng.choice([-1.0, 1.0], len(order))
+
+    product = _sketched_gram(stored, places, signs, rank)
+    gram = _probes(places, signs, rank).T @ product
+    lower, pivots, found, _ = lapack.dpstrf(gram, _SMALLEST**2 * gram.max(), lower=True)
+    lower, pivots = lower[:found, :found], pivots[:found] - 1
+    small = blas.dtrsm(1.0, lower, product[np.ix_(order, pivots)].T, lower=True, overwrite_b=True)
+    del product
+    squares, vectors = np.linalg.eigh(small @ small.T)
+    best = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1][:kept]
+    s, rotation = np.sqrt(squares[best]), vectors[:, best]
+    vt, mix = np.zeros((len(s), len(energies)), np.float32), np.zeros((len(s), rank))
+    vt[:, order] = (rotation / s).T @ small
+    mix[:, pivots] = solve_triangular(lower, rotation, trans="T", lower=True).T
+    norm = float(s[0])
+    basis = Basis(*stored[:2], stored[2] / np.float32(norm), places, signs, mix * norm)
+    return basis, s / norm, vt, norm
