@@ -110,10 +110,11 @@ def test_choices_leave_out_what_repeats_and_carry_the_misfit_in_every_format():
     (shown,) = layouts.choices(table, comparable=False)
     assert (shown.head, shown.rows) == (["SNR", "rSVD1"], [["(a) 3.05×10⁻⁵", "–"]])
     assert all(each in shown.caption for each in ("plain", "qo", "k = 5", "(a) Flag: end of grid"))
-    assert layouts.choices(table, comparable=True)[1].rows == [["12.5", "12.5"]]
+    published = layouts.choices(table, comparable=True)[1]
+    assert published.rows == [["12.5", "12.5"]]
     paths = {key: Path(key) for key in ("csv", "md", "tex", "page")}
-    write_all(table, [shown], True, MISFIT, **paths)
+    write_all(table, [shown, published], True, MISFIT, **paths)
     for key in ("md", "tex", "page"):
-        assert f"SIMULATED DATA. Warning: {MISFIT}" in paths[key].read_text("utf-8")
+        assert paths[key].read_text("utf-8").count(f"SIMULATED DATA. Warning: {MISFIT}") == 1
     assert r"3.05$\times$10$^{-5}$" in typeset.latex([shown])
     assert list(pd.read_csv("csv"))[:-2] == list(table)

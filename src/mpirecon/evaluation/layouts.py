@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -109,7 +110,8 @@ def timing(
     ).dropna(subset="mean_s")
     if comparable and len(theirs):
         caption = f"For comparison, the published seconds: {_PUBLISHED}, in {their_hardware}."
-        tables.append(_by_rank(caption, theirs.to_dict("records"), _with_deviation))
+        quoted = _by_rank(caption, theirs.to_dict("records"), _with_deviation)
+        tables.append(replace(quoted, quoted=True))
     return tables
 
 
@@ -134,7 +136,8 @@ def choices(table: pd.DataFrame, comparable: bool) -> list[Table]:
         tables.append(_choices(weighting, rows))
         if comparable and (theirs := [row for row in rows if pd.notna(row["published_alpha"])]):
             caption = f"For comparison, the published α, {weighting}: {_PUBLISHED}."
-            tables.append(_by_rank(caption, theirs, lambda e: number(e["published_alpha"]), "rule"))
+            quoted = _by_rank(caption, theirs, lambda e: number(e["published_alpha"]), "rule")
+            tables.append(replace(quoted, quoted=True))
     return tables
 
 

@@ -34,7 +34,7 @@ def read_csv(path: str | Path) -> pd.DataFrame:
 
 def _marked(tables: Sequence[Table], simulated: bool, warning: str = "") -> list[Table]:
     marks = f"{SIMULATED_NOTICE}. " * simulated + f"Warning: {warning} " * bool(warning)
-    return [replace(each, caption=marks + each.caption) for each in tables]
+    return [e if e.quoted else replace(e, caption=marks + e.caption) for e in tables]
 
 
 def write_page(path: Path, table: Table, simulated: bool) -> None:

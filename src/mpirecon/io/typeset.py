@@ -34,6 +34,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     texts: int = 1  # The leading columns that hold words. The others hold numbers.
     grouped: bool = False  # The first column names blocks of rows.
+    quoted: bool = False  # Its numbers are from the paper, so no mark of our data applies.
 
     @property
     def widths(self) -> list[int]:

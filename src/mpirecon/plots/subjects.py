@@ -22,18 +22,21 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Sliced:
-    """A figure of slices."""
+class Subject:
+    """What a figure shows, with the settings that it depends on."""
 
+
+@dataclass(frozen=True)
+class Sliced(Subject):
     view: View
 
 
 class Phantom(Sliced):
-    pass
+    """The object in space."""
 
 
 class Tracers(Sliced):
-    pass
+    """Their overlay, and each alone."""
 
 
 @dataclass(frozen=True)
@@ -41,43 +44,36 @@ class Gallery(Sliced):
     rows: list[list[Cell]]
 
 
-@dataclass(frozen=True)
-class Noise:
-    pass
+class Noise(Subject):
+    """The variance of the empty frames."""
+
+
+class SingularValues(Subject):
+    """Of each weighting."""
+
+
+class Curves(Subject):
+    """What the rules go by."""
+
+
+class Film(Subject):
+    """A time series."""
 
 
 @dataclass(frozen=True)
-class SingularValues:
-    pass
-
-
-@dataclass(frozen=True)
-class Curves:
-    pass
-
-
-@dataclass(frozen=True)
-class QualityByAlpha:
+class QualityByAlpha(Subject):
     solvers: list[str]
 
 
 @dataclass(frozen=True)
-class QualityByTime:
+class QualityByTime(Subject):
     weighting: str
     index: int
 
 
 @dataclass(frozen=True)
-class Film:
-    pass
-
-
-@dataclass(frozen=True)
-class Sweep:
+class Sweep(Subject):
     keys: list[str]
     weighting: str
     solvers: list[str]
     rule: str
-
-
-Subject = Sliced | Noise | SingularValues | Curves | QualityByAlpha | QualityByTime | Film | Sweep
