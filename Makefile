@@ -14,7 +14,9 @@ study: $(READY)
 twin: $(READY)
 	$(BIN)/python benchmarks/watch.py $(BIN)/mpirecon run config/twin.yaml --cores $(CORES)
 
+# Hundreds of jobs import the library, so it is compiled once even where Python keeps no bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)

@@ -6,6 +6,7 @@ FOLDER, results/bench unless given, keeps the 5.3 GB of simulated scans for the 
 those of whole processes, with the files in the page cache and the kernels compiled.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -18,6 +19,7 @@ import numpy as np
 
 import mpirecon
 from mpirecon.arrays import Array
+from mpirecon.bundle import PACKAGE
 from mpirecon.evaluation.scores import score
 from mpirecon.evaluation.timing import hardware
 from mpirecon.io.truth import stored_truth
@@ -53,6 +55,7 @@ def seconds(folder: str, *words: object) -> float:
 
 def main(folder: Path) -> None:
     calibration, scan, snr = twin(folder.absolute())
+    compileall.compile_dir(PACKAGE, quiet=1)  # As installing it would.
     command = ["-m", "mpirecon", "reconstruct", calibration]
     recipe, rounds = Path(__file__).absolute().with_name("recipe.py"), []
     for _ in range(1 + ROUNDS):  # The first fills the page cache and compiles.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from mpirecon.cli.findings import Row, _label, _main_choices, _rows
 from mpirecon.evaluation.chosen import misfit_of, own_flags
+from mpirecon.evaluation.highlights import Row, label_of, main_choices, rows_of
 from mpirecon.evaluation.published import scope_of_claims
 from mpirecon.io.typeset import number
 from mpirecon.plots.canvas import Heading, Sheet
@@ -37,7 +37,7 @@ class Overview:
         cls, scene: Scene, results: Sequence[Reconstruction], tables: dict[str, Path]
     ) -> "Overview":
         names = ("choices", "scores", "claims", "timing")
-        return cls(scene, results, *(_rows(tables[e]) if e in tables else [] for e in names))
+        return cls(scene, results, *(rows_of(tables[e]) if e in tables else [] for e in names))
 
     @cached_property
     def main(self) -> list[Row]:
@@ -46,7 +46,7 @@ class Overview:
             [row for row in self.choices if row["index"]],
             self.scene.reference.facts.method,
         )
-        main = _main_choices(made) if made else []
+        main = main_choices(made) if made else []
         return sorted(main, key=lambda e: (e["method"] != lead, -(self._score(e, "psnr_db") or 0)))
 
     def _result(self, choice: Row) -> Reconstruction:
@@ -83,7 +83,7 @@ class Overview:
         peak = float(total(result)[int(first["index"])].max())
         flags = "; ".join(own_flags(first["flag"]))
         yield (
-            f"{_label(first)}, with α = {number(float(first['alpha']))} from the rule "
+            f"{label_of(first)}, with α = {number(float(first['alpha']))} from the rule "
             f"{first['rule']}{f' (flag: {flags})' * bool(flags)}, gives an image that peaks at "
             f"{number(peak)} {result.unit}."
         )
