@@ -36,6 +36,7 @@ class Descent:
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
         self._fields = np.zeros((count, len(stencils.taps), size), np.float32)
+        self._reach = np.ones(len(b))
         linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
         self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
 
@@ -67,9 +68,13 @@ class Descent:
         keep = s**2 / (s**2 + dual_steps)
         gains, drive = keep * dual_steps, -dual_steps * s * self.b / (s**2 + dual_steps)
         keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
-        reach = np.minimum(steps * penalties, 1e15)
+        reach = np.clip(steps * penalties, 1e-15, 1e15)
         radii = np.outer(np.repeat(reach, self.operator.tracers), self.stencils.radii)
         radii, step, paid = radii.astype(np.float32), each_image(steps), each_image(reach) * toll
+        growth = each_image(reach / self._reach)  # The fields are in proportion to it.
+        self._pull *= growth
+        self._fields *= np.repeat(growth.ravel(), self.operator.tracers)[:, None, None]
+        self._reach = reach
         ranges = shares(len(radii), thread_count() if self.volumes.size > _SHARED_CELLS else 1)
         for _ in range(ROUND):
             given = self._state - step * self._back - paid

@@ -13,6 +13,7 @@ from mpirecon.solvers.windows import Windows
 from mpirecon.threads import run_together, shares, thread_count
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
+_CHEAP_ENTRIES = 1 << 22
 _FEW = 6  # For more images, matrix products are faster than the kernel.
 _NORM_STEPS, _NORM_ROOM = 20, 1.05
 
@@ -46,18 +47,30 @@ class Operator:
     def patches(self) -> int:
         return sum(len(each.windows) for each in self.blocks)
 
-    @property
+    @cached_property
     def effort(self) -> int:
-        """Patches share directions, so the rows are not orthogonal and more steps are needed."""
-        return 1 if self.patches == 1 else 2
+        """How many times the least number of steps are taken.
+
+        Small problems can afford more. Patches need more, since they share directions.
+        """
+        work = sum(each.vt.size * len(each.windows) for each in self.blocks)
+        return 2 if self.patches > 1 or work < _CHEAP_ENTRIES else 1
+
+    def _inner(self, widened: Array) -> Array:
+        """The joint grid, without the margin that a block's windows may have."""
+        sizes = zip(widened.shape[2:], self.cells.shape, strict=True)
+        z, y, x = (slice((outer - inner) // 2, (outer + inner) // 2) for outer, inner in sizes)
+        return widened[..., z, y, x]
 
     def _gather(self, block: Block, amounts: Array) -> Array:
-        seen = block.windows.gather(amounts * block.factors)
+        widened = np.zeros((*amounts.shape[:2], *block.windows.joint), np.float32)
+        np.multiply(amounts, block.factors, out=self._inner(widened))
+        seen = block.windows.gather(widened)
         return seen.reshape(-1, block.vt.shape[1])
 
     def _scatter(self, block: Block, seen: Array) -> Array:
         parts = seen.reshape(len(block.windows), -1, self.tracers, *block.windows.own)
-        return np.asarray(block.windows.scatter(parts) * block.factors)
+        return np.asarray(self._inner(block.windows.scatter(parts)) * block.factors)
 
     @staticmethod
     def _by_patch(block: Block, directions: Array) -> Array:
@@ -96,7 +109,7 @@ class Operator:
     @cached_property
     def norm(self) -> float:
         """A bound for one patch. Where patches overlap, an estimate by power iteration."""
-        if self.patches == 1:
+        if self.patches == 1 and self.blocks[0].windows.own == self.cells.shape:
             shifts = self.blocks[0].windows.shifts[0] or []
             return float(np.prod([np.linalg.norm(e, 2) for e in [*self.cells.blends, *shifts]]))
         shape = (1, self.tracers, *self.cells.padded)

@@ -15,6 +15,7 @@ from mpirecon.solvers.tv.cells import Cells
 from mpirecon.solvers.tv.choice import best_alpha
 from mpirecon.solvers.tv.data import Reduced, reduced
 from mpirecon.solvers.tv.descent import Descent
+from mpirecon.solvers.tv.margins import widened
 from mpirecon.solvers.tv.operator import Block, Operator
 from mpirecon.solvers.windows import Windows
 
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from mpirecon.system.model import Model, Observation
 
 _BENDING = 0.05  # The weight of second differences, which round off the stairs of TV.
-_ROUNDS = 4, 3  # Of the two stages.
+# For each round of the two stages, a factor on the step: long ones travel, and short ones settle.
+_STRIDES = (3, 2, 1, 0.4), (1.5, 0.7, 0.3)
+_TRIAL, _TRIAL_ROUNDS = np.array([0.01]), 3
 _BATCH_BYTES = 1 << 28
 
 
@@ -46,15 +49,27 @@ class TvProblem:
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts, first = parts, parts[0].model
         splits = np.min([each.model.splits for each in parts], axis=0)
-        cells = Cells(parts[0].windows.joint, tuple(splits.tolist()), first.sample)
-        self.operator = Operator(
-            [
-                Block(p.model.s, p.model.vt, p.windows, p.model.strengths / first.strengths)
-                for p in parts
-            ],
-            cells,
-        )
-        self.stencils = cells.stencils(_BENDING)
+        self.cells = Cells(parts[0].windows.joint, tuple(splits.tolist()), first.sample)
+        self.stencils = self.cells.stencils(_BENDING)
+
+    @cached_property
+    def operator(self) -> Operator:
+        """Patches hear the tracer beyond their windows, unless the data say otherwise."""
+        first = self.parts[0].model
+        plain = [
+            Block(p.model.s, p.model.vt, p.windows, p.model.strengths / first.strengths)
+            for p in self.parts
+        ]
+        wide = [widened(each, self.cells.splits) for each in plain]
+        if all(ours is theirs for ours, theirs in zip(plain, wide, strict=True)):
+            return Operator(plain, self.cells)
+        return min((Operator(each, self.cells) for each in (wide, plain)), key=self._trial_misfit)
+
+    def _trial_misfit(self, operator: Operator) -> float:
+        descent, penalties = Descent(operator, self.stencils, self.data.b), _TRIAL * operator.unit
+        for _ in range(_TRIAL_ROUNDS):
+            descent.run(penalties, descent.steps(penalties), toll.FLAT)
+        return float(np.linalg.norm(descent.fit - descent.b))
 
     @cached_property
     def data(self) -> Reduced:
@@ -80,7 +95,7 @@ class TvProblem:
         return Reduced(b / norms[:, None], beyond / norms**2, norms * peaks)
 
     def _batches(self, count: int) -> list[slice]:
-        cells = self.operator.tracers * len(self.operator.cells.ceiling)
+        cells = self.operator.tracers * len(self.cells.ceiling)
         seen = sum(len(p.windows) * (p.model.vt.shape[1] + len(p.model.rows)) for p in self.parts)
         return blocks(count, 4 * (cells * (len(self.stencils.taps) + 10) + 4 * seen), _BATCH_BYTES)
 
@@ -88,12 +103,12 @@ class TvProblem:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b = np.broadcast_to(data.b, (len(alphas), self.operator.size))
         descent, penalties = Descent(self.operator, self.stencils, b), alphas * self.operator.unit
-        for stage, rounds in enumerate(_ROUNDS):
+        for stage, strides in enumerate(_STRIDES):
             price = toll.adapted(descent.volumes) if stage else toll.FLAT
-            for _ in range(rounds * self.operator.effort):
-                descent.run(penalties, descent.steps(penalties), price)
+            for stride in np.repeat(strides, self.operator.effort):
+                descent.run(penalties, stride * descent.steps(penalties), price)
         residuals = np.sqrt(np.square(descent.fit - b).sum(axis=1) + data.beyond) * data.sizes
-        cells, units = self.operator.cells, data.sizes[:, None] / self.parts[0].model.strengths
+        cells, units = self.cells, data.sizes[:, None] / self.parts[0].model.strengths
         fine = cells.unpadded(descent.volumes) * units[..., None, None, None]
         return TvSolution(cells.voxel_means(fine).reshape(len(fine), -1), fine, residuals)
 

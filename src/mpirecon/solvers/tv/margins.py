@@ -1,0 +1,47 @@
+"""System functions carried on past the calibrated grid, where a neighbouring patch has tracer.
+
+That tracer is still heard. A model that ends at the grid piles it up on the border, as a seam.
+"""
+
+import numpy as np
+
+from mpirecon.arrays import Array, along_axes
+from mpirecon.solvers.tv.operator import Block
+from mpirecon.solvers.windows import Windows
+
+_WIDEST = 4  # Voxels.
+_ORDER = 3
+_SLOWEST_DECAY = 0.9
+
+
+def _onward(planes: Array, width: int) -> Array:
+    """(width, planes): each plane past the last as a blend of them, by linear prediction."""
+    order = min(_ORDER, len(planes) - 1)
+    known = planes[: -order - 2 : -1].reshape(order + 1, -1).astype(float)
+    weights = np.linalg.lstsq(known[1:].T, known[0], rcond=1e-4)[0]
+    growth = np.abs(np.roots([1, *-weights])).max()
+    weights *= (_SLOWEST_DECAY / max(growth, _SLOWEST_DECAY)) ** np.arange(1, order + 1)
+    blends = list(np.eye(len(planes)))
+    for _ in range(width):
+        blends.append(weights @ blends[: -order - 1 : -1])
+    return np.array(blends[len(planes) :])
+
+
+def widened(block: Block, splits: tuple[int, ...]) -> Block:
+    """With a margin along each axis that can be interpolated and on which the grid goes on."""
+    windows = block.windows
+    room = np.subtract(windows.joint, windows.own) * (np.array(splits) > 1)
+    widths = np.minimum(room, _WIDEST)
+    if not widths.any():
+        return block
+    volumes = block.vt.reshape(len(block.vt), -1, *windows.own)
+    weighted, matrices = volumes * block.s.astype(np.float32).reshape(-1, 1, 1, 1, 1), []
+    for axis, (size, width) in enumerate(zip(windows.own, widths, strict=True)):
+        planes, matrix = np.moveaxis(weighted, axis + 2, 0), np.eye(size)
+        if width:
+            before = _onward(planes[::-1], width)[::-1, ::-1]
+            matrix = np.vstack([before, matrix, _onward(planes, width)])
+        matrices.append(matrix.astype(np.float32))
+    joint, own = (tuple((each + 2 * widths).tolist()) for each in (windows.joint, windows.own))
+    vt = along_axes(matrices, volumes).reshape(len(volumes), -1)
+    return Block(block.s, vt, Windows(joint, own, windows.origins), block.scales)
