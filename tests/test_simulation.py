@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -82,3 +83,54 @@ def test_a_measurement_is_int16_with_the_stated_noise_and_repeats_by_seed():
         )
         < 0.1
     )
+
+
+def signal(later=False, at=(3.0, -2.0, 1.0), **changes):
+    return replace(SCANNER, **changes).spectra(np.array([[at]]), np.ones(1), later)[0]
+
+
+def test_a_spread_of_cores_is_the_log_normal_mean_of_single_sizes():
+    places = np.linspace(-4, 4, 41)
+    singles = [signal(particle_nm=25 * np.exp(0.15 * each)) for each in places]
+    expected = np.average(singles, axis=0, weights=np.exp(-(places**2) / 2))
+    assert relative(signal(particle_spread=0.15).view(float), expected.view(float)) < 2e-3
+
+
+def test_relaxation_is_a_low_pass_of_first_order():
+    lag = 1 + 2j * np.pi * SCANNER.hertz * 2e-6
+    np.testing.assert_allclose(signal(relaxation_us=2) * lag, signal(), atol=1e-9)
+
+
+def test_a_field_error_moves_the_sample_and_a_mismatch_spares_the_calibration():
+    bent = signal(at=(10.0, 0, 0), field_error=0.08)
+    np.testing.assert_allclose(bent, signal(at=(9.8, 0, 0)), atol=1e-9)
+    assert (signal(field_mismatch=0.02) == signal()).all()
+    along_x = signal(True, drive_axes=1, field_mismatch=0.02)
+    np.testing.assert_allclose(along_x, signal(drive_axes=1, drive_mt=12.24), atol=1e-9)
+
+
+@pytest.mark.parametrize(("axes", "samples"), [(1, 102), (2, 1632)])
+def test_fewer_axes_and_a_small_sample_are_in_the_header(axes, samples):
+    scanner = Scanner(2.5e6, (102, 96, 99), 25, drive_axes=axes, sample_share=0.5)
+    write_calibration(Path("c.mdf"), scanner, GRID, 1, 0)
+    scan = open_scan(Source(Path("c.mdf")))
+    assert (scan.samples, scan.mmol_per_unit) == (samples, pytest.approx(100 / 8))
+    assert np.count_nonzero(scan.sequence["/acquisition/drivefield/strength"]) == axes
+
+
+def test_bursts_hit_their_share_of_frames_and_drift_has_its_size():
+    spectra, scanner = np.zeros((1000, 3, 253), complex), replace(SCANNER, bursts=0.1, drift=0.05)
+    noise.add_bursts(spectra, np.random.default_rng(0), scanner, noise.deviation(scanner, 1))
+    assert spectra.any(axis=(1, 2)).mean() == pytest.approx(0.1, abs=0.03)
+    spectra[:] = 0
+    noise.add_feedthrough(spectra, scanner, np.linspace(0, 6, 1000))
+    assert np.ptp(np.abs(spectra[:, 0, 21])) / abs(spectra[0, 0, 21]) == pytest.approx(
+        0.1, rel=0.05
+    )
+
+
+def test_the_clouds_are_smooth_and_the_points_smaller_than_a_voxel():
+    clouds, points = (PHANTOMS[name][0].on(OPEN_MPI) for name in ("clouds", "points"))
+    assert np.abs(np.diff(clouds)).max() < 0.5 * clouds.max()
+    assert points.sum() * 4 == pytest.approx(4 / 3 * np.pi * 256.25, rel=0.03)
+    assert np.count_nonzero(points) <= 3 * 12

@@ -107,6 +107,8 @@ def _bolus() -> list[Shape]:
 
 
 _SPOTS = [(6, -3, 2, 2.0, 80), (-5, 5, -2, 2.5, 40), (-3, -6, 0.5, 1.5, 60)]
+_CLOUDS = [(3, -2, 0.5, 3.0, 2.2, 1.6, 60), (-4, 4, -1, 2.0, 2.6, 1.3, 35)]
+_POINTS = [(5.3, -2.6, 1.2, 0.6, 500), (-4.4, 4.7, -1.6, 0.5, 500), (-1.5, -5.2, 0.3, 0.7, 250)]
 PHANTOMS: dict[str, list[Shape]] = {  # A moving phantom fades from each shape to the next.
     "shape": [Shape(_cone, (11, 5, 5))],
     "resolution": [Shape(_tubes, (13, 12, 6.5))],
@@ -115,4 +117,6 @@ PHANTOMS: dict[str, list[Shape]] = {  # A moving phantom fades from each shape t
     "helix": [Shape(_helix, (10, 7, 4))],
     "ellipsoid": [Shape(_ellipsoid, (8, 9, 4))],
     "bolus": _bolus(),
+    "clouds": [Shape(partial(clouds, _CLOUDS), (12, 12, 6))],
+    "points": [Shape(partial(balls, _POINTS), (8, 8, 4))],
 }

@@ -76,7 +76,7 @@ properties:
           description: Keep only this many middle voxels along x, y and z, once the whole grid is solved.
         phantom:
           type: string
-          enum: [shape, resolution, concentration, spots, helix, ellipsoid, bolus]
+          enum: [shape, resolution, concentration, spots, helix, ellipsoid, bolus, clouds, points]
           description: The known object, which the images are scored against.
         series:
           type: object

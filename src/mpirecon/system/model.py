@@ -25,7 +25,7 @@ from mpirecon.system.functions import Functions, Reader
 from mpirecon.system.rows import Rows
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
-_PROBED, _RANK = 1500, 1500
+_RANK = 1500
 _ENTRIES = 30_000_000  # Of the sparse matrix: this bounds the memory.
 _QUIETEST = 1e-4  # Of the median variance. Less is rounding, not a good row.
 _FEW_FRAMES = 8  # What a given variance is taken to rest on.
@@ -157,7 +157,7 @@ def build_model(
         raise _no_signal(calibrations[int(sizes.argmin())])
     matrix.data /= sizes.astype(np.float32)[tracers]
 
-    basis, s, vt, norm = leading_directions(matrix, _PROBED, _RANK)
+    basis, s, vt, norm = leading_directions(matrix, _RANK)
     weights = weights[own] / (norm * sizes.max() * scales.max())
     return Model(
         Rows(kept.channel, kept.bin, kept.imaginary, weights),

@@ -13,20 +13,23 @@ from mpirecon.solvers.tv.descent import Descent
 from mpirecon.solvers.tv.operator import Operator
 
 _ALPHAS = 100 * 0.5 ** np.arange(6, 36)
-_PROBED_DIRECTIONS, _MOST_PROBES = 1000, 8
+_PROBED_DIRECTIONS, _MOST_PROBES = 1000, 24
 _NUDGE = 0.3  # Of the misfit: enough to average over the kinks of the solution.
 _CAUTION = 1.4  # What a degree of freedom costs. At 1, noise is now and then taken for tracer.
+_CAUTION_OF_PATCHES = 3.0  # Their errors, from tracer beyond the windows, are far from white.
 _SPARE_ROWS = 16  # They keep a fit that follows every direction from seeming perfect.
 _BETTER = 0.002  # The least fall of the log score that is worth a smaller α.
+_INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the image.
+_STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
 _WEAK = 0.25  # Of the noise's pull. A stronger λ may still be hiding a part of the object.
 
 
 def _probes(directions: int) -> Array:
-    """A row of zeros for the data themselves, then rows of random signs."""
-    count = int(np.clip(_PROBED_DIRECTIONS // directions, 1, _MOST_PROBES))
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, directions))
-    return np.vstack([np.zeros(directions), signs])
+    """A row of zeros for the data themselves, then random orthogonal rows with an RMS of 1."""
+    count = int(np.clip(_PROBED_DIRECTIONS // directions, 1, min(directions, _MOST_PROBES)))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (directions, count))
+    return np.vstack([np.zeros(directions), np.linalg.qr(signs)[0].T * np.sqrt(directions)])
 
 
 def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, rows: int) -> float:
@@ -36,17 +39,19 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
     """
     signs, spare = _probes(len(b)), min(rows - len(b), _SPARE_ROWS)
     descent, ones = Descent(operator, stencils, np.tile(b, (len(signs), 1))), np.ones(len(signs))
-    floor = beyond * spare / max(1, rows - len(b)) + 1e-12
+    floor = beyond * spare / max(1, rows - len(b))
+    floor += (_INTERPOLATED if max(operator.cells.splits) > 1 else _ROUNDED) ** 2
+    caution = _CAUTION if operator.patches == 1 else _CAUTION_OF_PATCHES
     best, lowest, waited, freedom = _ALPHAS[0], np.inf, 0, 0.0
     for alpha in _ALPHAS:
         nudge = _NUDGE * np.sqrt(np.mean(np.square(descent.fit[0] - b))) + 1e-7
         descent.b, penalties = b + nudge * signs, alpha * operator.unit * ones
-        for _ in range(operator.effort):
-            descent.run(penalties, descent.steps(penalties)[0] * ones, toll.FLAT)
+        for stride in _STRIDES[operator.effort]:
+            descent.run(penalties, stride * descent.steps(penalties)[0] * ones, toll.FLAT)
         fit, nudged = descent.fit[0], descent.fit[1:]
         freedom = max(freedom, np.sum((nudged - fit) * signs[1:]) / nudge / len(nudged))
         unused = max(1 - freedom / (len(b) + spare), 0.02)
-        score = np.log(np.square(fit - b).sum() + floor) - 2 * _CAUTION * np.log(unused)
+        score = np.log(np.square(fit - b).sum() + floor) - 2 * caution * np.log(unused)
         waited += 1
         if score < lowest - _BETTER:
             best, lowest, waited = alpha, score, 0

@@ -10,7 +10,7 @@ from mpirecon.solvers.tv.operator import Block
 from mpirecon.solvers.windows import Windows
 
 _WIDEST = 4  # Voxels.
-_ORDER = 3
+_ORDER = 2
 _SLOWEST_DECAY = 0.9
 
 

@@ -26,6 +26,7 @@ _BENDING = 0.05  # The weight of second differences, which round off the stairs 
 # For each round of the two stages, a factor on the step: long ones travel, and short ones settle.
 _STRIDES = (3, 2, 1, 0.4), (1.5, 0.7, 0.3)
 _TRIAL, _TRIAL_ROUNDS = np.array([0.01]), 3
+_CLEARLY = 0.8  # Of the misfit.
 _BATCH_BYTES = 1 << 28
 
 
@@ -61,9 +62,10 @@ class TvProblem:
             for p in self.parts
         ]
         wide = [widened(each, self.cells.splits) for each in plain]
+        heard, deaf = Operator(wide, self.cells), Operator(plain, self.cells)
         if all(ours is theirs for ours, theirs in zip(plain, wide, strict=True)):
-            return Operator(plain, self.cells)
-        return min((Operator(each, self.cells) for each in (wide, plain)), key=self._trial_misfit)
+            return deaf
+        return deaf if self._trial_misfit(deaf) < _CLEARLY * self._trial_misfit(heard) else heard
 
     def _trial_misfit(self, operator: Operator) -> float:
         descent, penalties = Descent(operator, self.stencils, self.data.b), _TRIAL * operator.unit

@@ -69,7 +69,7 @@ def _sketched_gram(stored: tuple[Array, ...], places: Array, signs: Array, rank:
     return product
 
 
-def leading_directions(matrix: Any, probed: int, kept: int) -> tuple[Basis, Array, Array, float]:
+def leading_directions(matrix: Any, most: int) -> tuple[Basis, Array, Array, float]:
     """U, s and Vᵀ of a float32 CSR array over its norm, and that norm.
 
     UᵀA = diag(s)·Vᵀ is exact, whatever is cut off. It is a randomised SVD whose probes are the
@@ -80,7 +80,7 @@ def leading_directions(matrix: Any, probed: int, kept: int) -> tuple[Basis, Arra
     stored = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
     energies = np.bincount(matrix.indices, np.square(matrix.data, dtype=float), matrix.shape[1])
     order = np.argsort(-energies, kind="stable")[: np.count_nonzero(energies)]
-    rng, rank = np.random.default_rng(0), min(probed, len(order))
+    rng, rank = np.random.default_rng(0), min(most, len(order))
     places, signs = np.zeros(len(energies), np.int64), np.zeros(len(energies))
     rounds = [rng.permutation(rank) for _ in range(0, len(order), rank)]
     places[order] = np.concatenate(rounds)[: len(order)]
@@ -93,7 +93,7 @@ def leading_directions(matrix: Any, probed: int, kept: int) -> tuple[Basis, Arra
     small = blas.dtrsm(1.0, lower, product[np.ix_(order, pivots)].T, lower=True, overwrite_b=True)
     del product
     squares, vectors = np.linalg.eigh(small @ small.T)
-    best = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1][:kept]
+    best = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1]
     s, rotation = np.sqrt(squares[best]), vectors[:, best]
     vt, mix = np.zeros((len(s), len(energies)), np.float32), np.zeros((len(s), rank))
     vt[:, order] = (rotation / s).T @ small

@@ -1,0 +1,151 @@
+"""How good the hands-free image is, as Markdown tables.
+
+    python benchmarks/quality.py FOLDER [--twin FOLDER] [--measured FOLDER] [--development]
+
+The cases and the paper's images of them are kept in the folder, which takes 4 GB. `--twin` names
+a folder for the twin's `calibration.mdf` and `shape.mdf`, which are simulated if missing.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import measured
+import mpirecon
+from cases import DEVELOPMENT, REPORTING, Case
+from mpirecon.arrays import Array
+from mpirecon.choice.pilot import pilot
+from mpirecon.grid import Grid
+from mpirecon.io.inputs import open_scan
+from mpirecon.io.scan import Source
+from mpirecon.io.truth import stored_truth
+from mpirecon.simulation.scanner import Scanner
+from mpirecon.simulation.scans import write_calibration, write_measurement
+from mpirecon.solvers.operands import Factors
+from mpirecon.system import suited
+from mpirecon.system.matrix import fill, normalise, whitened
+from mpirecon.system.moments import frame_moments
+from mpirecon.system.rows import Rows, band_bins
+
+ALPHAS, RANKS = 100 * 0.5 ** np.arange(50), (500, 1000)
+
+
+def psnr(images: Array, truth: Array) -> Array:
+    errors = images.reshape(-1, truth.size) - truth.ravel()
+    return np.asarray(10 * np.log10(truth.max() ** 2 / np.mean(errors**2, axis=1)))
+
+
+def papers_images(calibration: Path, scan: Path) -> dict[str, Any]:
+    """In mmol/l, with the interpolated background: STD and rSVD1 along α, for each weighting.
+
+    "std" and "pilot" are of the last weighting, which is whitened if the scan allows.
+    """
+    matrix_file, scan_file = open_scan(Source(calibration)), open_scan(Source(scan))
+    assert matrix_file.grid is not None and matrix_file.mmol_per_unit is not None
+    bins = band_bins(matrix_file, [], suited.band(matrix_file, [80e3, 625e3]))
+    plain, (signal, empty) = Rows.of([0, 1, 2], bins, True), frame_moments(scan_file, None)
+    paths = []
+    for rows in [plain, whitened(plain, empty.variance)] if empty.count > 1 else [plain]:
+        matrix = np.empty((len(rows), matrix_file.grid.voxels), np.float32)
+        fill(matrix, matrix_file, rows, "interpolated", None)
+        y = rows.weight * rows.pick(signal.mean - empty.mean) / normalise(matrix)[0]
+        y *= matrix_file.mmol_per_unit
+        for rank in sorted({min(each, *matrix.shape) for each in RANKS}):
+            u, s, vt = mpirecon.rsvd(matrix, rank)
+            paths.append(mpirecon.kaczmarz(s[:, None] * vt, y @ u, ALPHAS))
+        paths.append(mpirecon.kaczmarz(matrix, y, ALPHAS))
+    guess = pilot(Factors(u.T, s, vt), y, np.zeros(len(y)), matrix_file.grid.shape)
+    return {"all": np.array(paths), "std": paths[-1], "pilot": guess.image}
+
+
+def scored(case: Case, folder: Path) -> dict[str, float]:
+    (calibration, scan), kept = case.files(folder), folder / f"{case.name}-paper.npz"
+    if not kept.exists():
+        np.savez(kept, **papers_images(calibration, scan))
+    paper, truth = np.load(kept), stored_truth(scan, case.grid.shape)
+    assert truth is not None
+    image = mpirecon.reconstruct(calibration, scan).concentration
+    theirs, along_std = psnr(paper["all"], truth).max(), psnr(paper["std"], truth)
+
+    def loss(guide: Array) -> float:
+        nearest = np.linalg.norm(paper["std"] - guide.ravel(), axis=1).argmin()
+        return float(along_std.max() - along_std[nearest])
+
+    return {
+        "Paper, dB": theirs,
+        "`tv`, dB": psnr(image, truth)[0],
+        "Gain, dB": psnr(image, truth)[0] - theirs,
+        "Iron, %": 100 * (image.sum() / truth.sum() - 1),
+        "Paper over a blank, dB": theirs - psnr(np.zeros(truth.shape), truth)[0],
+        "STD's loss by `tv`, dB": loss(image),
+        "STD's loss by the pilot, dB": loss(paper["pilot"]),
+    }
+
+
+def _row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def simulated(cases: list[Case], folder: Path) -> Iterator[tuple[str, str]]:
+    """Prints a row for each case, and then gives the summary."""
+    found: list[dict[str, float]] = []
+    for case in cases:
+        found.append(scored(case, folder))
+        if len(found) == 1:
+            _row("Case", "Object", "Grid", "Noise", "Frames", *found[0])
+            _row(*["---"] * (5 + len(found[0])))
+        size, values = "×".join(map(str, case.grid.size)), found[-1].values()
+        _row(case.name, case.kind, size, case.noise, case.frames, *(f"{e:.1f}" for e in values))
+    _, _, gain, iron, _, by_tv, by_pilot = np.array([list(each.values()) for each in found]).T
+    yield "Mean gain over the paper's best", f"{gain.mean():.2f} dB"
+    yield "Least gain", f"{gain.min():.2f} dB"
+    yield "Total iron within 5 %", f"{np.sum(np.abs(iron) <= 5)} of {len(cases)}"
+    for name, losses in (("`tv`", by_tv), ("the pilot", by_pilot)):
+        value = f"{np.sum(losses <= 1)} of {len(cases)}; at worst {losses.max():.1f} dB"
+        yield f"STD nearest to {name}, within 1 dB of its best α", value
+
+
+def twin(folder: Path) -> Iterator[tuple[str, str]]:
+    calibration, scan = folder / "calibration.mdf", folder / "shape.mdf"
+    scanner, grid = Scanner(2.5e6, (102, 96, 99), 25), Grid.of([19] * 3, [38, 38, 19])
+    if not scan.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_calibration(calibration, scanner, grid, 1, 0)
+        write_measurement(scan, scanner, grid, 1, 0, "shape", 1000, 1000)
+    image = mpirecon.reconstruct(calibration, scan).concentration
+    truth = stored_truth(scan, grid.shape)
+    assert truth is not None
+    iron = 100 * (image.sum() / truth.sum() - 1)
+    yield "The twin's cone", f"{psnr(image, truth)[0]:.1f} dB; iron {iron:+.1f} %"
+
+
+def outside(folder: Path) -> Iterator[tuple[str, str]]:
+    images, correlations = measured.receive_array(folder / "receive-array")
+    yield "`receive-array`: correlations", ", ".join(f"{each:.2f}" for each in correlations)
+    yield "`receive-array`: the dip between the two spots", f"{measured.valley(images[4]):.2f}"
+    places = measured.head_scanner(folder / "head-scanner")
+    yield "`head-scanner`: samples placed", f"{np.sum(places == np.arange(9))} of {places.size}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--twin", type=Path)
+    parser.add_argument("--measured", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    parser.add_argument("--development", action="store_true")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    figures = list(simulated(DEVELOPMENT if given.development else REPORTING, given.folder))
+    figures += twin(given.twin) if given.twin else []
+    figures += outside(given.measured) if given.measured.is_dir() else []
+    print()
+    for each in [("Figure", "Value"), ("---", "---"), *figures]:
+        _row(*each)
+
+
+if __name__ == "__main__":
+    main()
