@@ -16,6 +16,7 @@ from mpirecon.io.scan import Source
 from mpirecon.phantoms import Shape
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import signal_of
+from mpirecon.solvers.tv.cells import Cells
 from mpirecon.solvers.tv.descent import Descent
 from mpirecon.solvers.tv.problem import Part, TvProblem
 from mpirecon.solvers.windows import Windows
@@ -205,3 +206,12 @@ def test_an_object_across_four_patches_has_no_seams(slab, step):
     data = [[seen(model, y) for y in each] for each in (ys[:2], ys[2:])]
     parted = TvProblem(list(map(Part, [model] * 2, halves, data))).automatic(ALPHAS)[1]
     assert relative(parted.images[0], found) < 1e-3
+
+
+@pytest.mark.parametrize("sample", [0.3, 1, 2])
+def test_cells_get_the_signal_of_their_own_place_whatever_the_sample(sample):
+    (_, _, blend), turn = Cells((1, 1, 20), (1, 1, 2), (1, 1, sample)).blends, 0.12
+    scans = np.cos(2 * np.pi * turn * np.arange(20) + 1) * np.sinc(turn * sample)
+    cells = np.cos(2 * np.pi * turn * (np.arange(40) / 2 - 0.25) + 1) * np.sinc(turn / 2)
+    assert relative((2 * scans @ blend)[9:-9], cells[6:-6]) < 0.02
+    assert np.linalg.norm(blend, 2) < 1.2

@@ -9,6 +9,7 @@ import numpy as np
 from mpirecon.arrays import Array, along_axes
 from mpirecon.solvers.windows import Shape
 
+_BLIND = 8.0  # A sample wider than a voxel wipes out the finest ripples, so they are damped.
 _KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
 
 
@@ -30,7 +31,10 @@ def _kriging(size: int, split: int, sample: float) -> Array:
         ours, theirs = (np.exp(2j * np.pi * np.outer(each, cycles)) for each in (voxels, places))
         return np.asarray(((ours * seen) @ theirs.conj().T).real)
 
-    weights = np.linalg.solve(covariance(voxels, sample), covariance(cells, 1 / split))
+    among = covariance(voxels, sample)
+    ripples = np.diff(np.eye(size), 4, axis=0) / 16
+    among += _BLIND * max(sample - 1, 0) * among[0, 0] * ripples.T @ ripples
+    weights = np.linalg.solve(among, covariance(cells, 1 / split))
     weights += (1 - weights.sum(axis=0)) / size  # A constant stays one.
     return np.asarray(weights / split)
 
