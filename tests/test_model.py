@@ -124,6 +124,23 @@ def test_every_source_of_the_background(lab, caplog):
     assert seen(frames=np.array([0]), empties="none").noise is None
 
 
+def test_one_frame_shows_its_noise_by_its_periods_and_a_dead_channel_is_named(lab, caplog):
+    model = model_of(opened(labs.write_calibration("c.mdf", lab)), labs.BAND)
+    path = labs.write_measurement("m.mdf", lab, empties="none", corrected=True)
+    by_frames = observe(model, opened(path), None, None, None)
+    changes = {"measurement/data": lambda data: data.swapaxes(0, 1)}
+    changes |= {"measurement/isBackgroundFrame": [0], "acquisition/numPeriodsPerFrame": 5}
+    labs.edit(path, changes)
+    by_periods = observe(model, opened(path), None, None, None)
+    assert relative(by_periods.y, by_frames.y) < 1e-6
+    assert by_periods.noise == pytest.approx(by_frames.noise)
+
+    lab.frames[:, 1] = lab.scans[:, 0] = lab.empties[:, 0] = 0
+    observe(model, opened(labs.write_measurement("n.mdf", lab)), None, None, None)
+    model_of(opened(labs.write_calibration("d.mdf", lab)), labs.BAND)
+    assert "n.mdf: channel 2 is dead" in caplog.text and "d.mdf: channel 1 is dead" in caplog.text
+
+
 def test_bursts_are_weighted_down_and_a_bolus_is_not(calibrations):
     model = calibrations[1]
 

@@ -42,7 +42,14 @@ def _trust(means: Array, weights: Array, sizes: Array) -> Array:
 def average(
     scan: Scan, frames: Array, rows: Rows, divisor: Array | None, factors: Factors | None
 ) -> Average:
-    """`factors` tell a passing bolus from a burst. Empty frames need none."""
+    """`factors` tell a passing bolus from a burst. Empty frames need none.
+
+    A single frame is taken period by period, so that it still shows its noise.
+    """
+    if len(frames) == 1 and (by_period := scan.periods_as_frames()) is not scan:
+        periods = frames[0] * scan.periods + np.arange(scan.periods)
+        spectra, spread = average(by_period, periods, rows, divisor, factors)
+        return Average(spectra, spread and spread / float(np.sqrt(scan.periods)))
     groups = np.array_split(frames[np.argsort(scan.acquired[frames])], min(_GROUPS, len(frames)))
     sizes = np.array([len(group) for group in groups])
     read, deviations = [], np.empty((len(rows), len(groups)))

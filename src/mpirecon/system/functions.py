@@ -132,7 +132,9 @@ class Reader:
                 return True
         return False
 
-    def _denoised(self, spectra: Array, channel: int, bins: Array, noise: Noise) -> Functions:
+    def _denoised(
+        self, spectra: Array, channel: int, bins: Array, noise: Noise, from_tail: bool
+    ) -> Functions:
         values = self._values(spectra, channel, bins, noise.drift)
         (count, voxels), parts = values.shape, values.view(values.real.dtype)
         size = np.sqrt(np.einsum("ij,ij->i", parts, parts, dtype=float) / voxels)
@@ -146,7 +148,7 @@ class Reader:
         np.divide(values[live].imag, units[:, None], out=planes[:, 1])
         planes = denoising.to_cosines(planes, self.shape)
         variance, total = noise.white[live] / units**2, noise.total.copy()
-        if self._shows_its_noise:
+        if from_tail:
             variance = denoising.tail_variance(planes, self.shape)
             total[live] = variance * units**2
         share = 1 / self.empties if self._own_background else 0.0
@@ -156,14 +158,14 @@ class Reader:
         return Functions(_sparse(planes, live), np.full(count, channel), bins, size, total, shared)
 
     def functions(self, spectra: Array, channel: int, bins: Array) -> Functions:
-        noise = calibration_noise(self.scan, spectra)
-        parts, _ = blocks(len(bins), 8 * self.scan.frames, _CACHED_BYTES), self._shows_its_noise
+        noise, from_tail = calibration_noise(self.scan, spectra), self._shows_its_noise
+        parts = blocks(len(bins), 8 * self.scan.frames, _CACHED_BYTES)
         found: dict[int, Functions] = {}
 
         def work(first: int, end: int) -> None:
             for at in parts[first:end]:
                 own = Noise(*(each[at] for each in noise))
-                found[at.start] = self._denoised(spectra[at], channel, bins[at], own)
+                found[at.start] = self._denoised(spectra[at], channel, bins[at], own, from_tail)
 
         run_together(work, shares(len(parts), thread_count()))
         return Functions.stacked([found[at.start] for at in parts])

@@ -82,21 +82,32 @@ class Observation:
     offset: Array | None = None  # What the scan's empty frames show every column to have too much.
 
 
+def _warn_of_dead_channels(scan: Scan, rows: Rows, live: Array) -> None:
+    used = np.unique(rows.channel)
+    for channel in used[~live[used]] if live[used].any() else ():
+        path, number = scan.source.path, channel + 1
+        log.warning("%s: channel %d is dead. Leave it out with `channels`.", path, number)
+
+
 def _read(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]:
     """The functions of all tracers side by side, and the first one's mean empty scan."""
     first, found = readers[0].scan, []
     own_mean = np.zeros((first.channels, first.bins.max() + 1), complex)
+    live = np.zeros((len(readers), first.channels), bool)
     runs = list(rows.runs(16 * max(each.scan.frames * each.scan.periods for each in readers)))
     for _, channel, bins in progress(runs, "model"):
         tracers = []
-        for reader in readers:
+        for reader, alive in zip(readers, live, strict=True):
             spectra = reader.spectra(channel, bins)
+            alive[channel] = alive[channel] or (spectra != spectra[:, :1]).any()
             if reader is readers[0] and reader.empties:
                 own_mean[channel, bins] = empty_mean(first, spectra)[:, 0]
             tracers.append(reader.functions(spectra, channel, bins))
         found.append(Functions.beside(tracers))
         if sum(each.coefficients.nnz for each in found) > 1.5 * _ENTRIES:
             found = [Functions.stacked(found).strongest(_ENTRIES)]
+    for reader, alive in zip(readers, live, strict=True):
+        _warn_of_dead_channels(reader.scan, rows, alive)
     return Functions.stacked(found).strongest(_ENTRIES), own_mean
 
 
@@ -201,6 +212,7 @@ def observe(
         raise scan.source.refuse("has no frames to reconstruct. Give a scan of an object.")
     rows, source = model.rows, empty or scan
     signal = average(scan, chosen, rows, divisor, model.factors)
+    _warn_of_dead_channels(scan, rows, signal.spectra.any(axis=1) | scan.is_bare)
     blanks = np.flatnonzero(source.is_empty | (empty is not None and not source.is_empty.any()))
     blank = None
     if len(blanks):
