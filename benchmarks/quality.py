@@ -2,7 +2,7 @@
 
     python benchmarks/quality.py FOLDER [--twin FOLDER] [--measured FOLDER] [--development]
 
-The cases and the paper's images of them are kept in the folder, which takes 4 GB. `--twin` names
+The cases and the paper's images of them are kept in the folder, which takes 3 GB. `--twin` names
 a folder for the twin's `calibration.mdf` and `shape.mdf`, which are simulated if missing.
 """
 

@@ -13,7 +13,7 @@ from mpirecon.solvers.tv.kernels import shrink
 from mpirecon.solvers.tv.operator import Operator
 from mpirecon.threads import run_together, shares, thread_count
 
-ROUND = 20  # Iterations between two settings of the step size.
+_ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
 _INNER_STEPS = 2
 _REACH = 0.02  # The share of the image's height by which one proximal step may move it.
@@ -21,7 +21,7 @@ _PACE = 0.06  # Under this share of the noise's pull, λ no longer sets the step
 _SHARED_CELLS = 20_000  # Fewer are not worth waking a thread for.
 
 
-def each_image(values: Array) -> Array:
+def _each_image(values: Array) -> Array:
     """One number for each image of a batch, shaped to multiply its volumes."""
     return values.astype(np.float32).reshape(-1, 1, 1, 1, 1)
 
@@ -70,13 +70,13 @@ class Descent:
         keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
         reach = np.clip(steps * penalties, 1e-15, 1e15)
         radii = np.outer(np.repeat(reach, self.operator.tracers), self.stencils.radii)
-        radii, step, paid = radii.astype(np.float32), each_image(steps), each_image(reach) * toll
-        growth = each_image(reach / self._reach)  # The fields are in proportion to it.
+        radii, step, paid = radii.astype(np.float32), _each_image(steps), _each_image(reach) * toll
+        growth = _each_image(reach / self._reach)  # The fields are in proportion to it.
         self._pull *= growth
         self._fields *= np.repeat(growth.ravel(), self.operator.tracers)[:, None, None]
         self._reach = reach
         ranges = shares(len(radii), thread_count() if self.volumes.size > _SHARED_CELLS else 1)
-        for _ in range(ROUND):
+        for _ in range(_ROUND):
             given = self._state - step * self._back - paid
             run_together(self._shrink, [(given, radii, *each) for each in ranges])
             change = self.volumes - self._state

@@ -13,7 +13,7 @@ from mpirecon.solvers.windows import Windows
 from mpirecon.threads import run_together, shares, thread_count
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
-_CHEAP_ENTRIES = 1 << 22
+_CHEAP_ENTRIES = 1 << 22  # Below this, twice the steps still take under a second or two.
 _FEW = 6  # For more images, matrix products are faster than the kernel.
 _NORM_STEPS, _NORM_ROOM = 20, 1.05
 
@@ -82,7 +82,13 @@ class Operator:
         split = directions.reshape(len(block.windows), -1, len(block.vt)).swapaxes(0, 1)
         return split.reshape(len(split), -1)
 
+    def _takes_kernel(self, volumes: Array) -> bool:
+        return len(volumes) <= _FEW and self.patches == 1
+
     def forward(self, volumes: Array) -> Array:
+        if self._takes_kernel(volumes):  # Threads of BLAS would go on spinning beside it.
+            ones = np.ones((len(volumes), self.size), np.float32)
+            return self.there_and_back(volumes, ones, 0 * ones)[0]
         amounts = self.cells.amounts(volumes)
         return np.hstack(
             [self._by_volume(b, self._gather(b, amounts) @ b.vt.T) for b in self.blocks]
@@ -95,7 +101,7 @@ class Operator:
 
     def there_and_back(self, volumes: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
         """gains · forward(volumes) + offsets, and the adjoint of that."""
-        if len(volumes) > _FEW or self.patches > 1:
+        if not self._takes_kernel(volumes):
             duals = gains * self.forward(volumes) + offsets
             return duals, self.adjoint(duals)
         (block,) = self.blocks
