@@ -40,14 +40,19 @@ def valley(image: Array) -> float:
     return float(profile[upper : lower + 1].min() / min(profile[upper], profile[lower]))
 
 
-def head_scanner(folder: Path) -> Array:
-    """For each run as the calibration: where it finds the other's sample, at all nine places."""
+def head_scanner_runs(folder: Path) -> list[Array]:
+    """Harmonics 2 to 15 of the middle line, with a column for each of the nine places."""
     runs = []
     for name in ("run1.h5", "run2.h5"):
         with h5py.File(folder / name) as file:
             line = np.fft.rfft(file["matrix"][()].reshape(3, 10, -1)[1])[:, 2:16]
         runs.append((line[1:] - line[0]).T)
-    places = []
+    return runs
+
+
+def head_scanner(folder: Path) -> Array:
+    """For each run as the calibration: where it finds the other's sample, at all nine places."""
+    runs, places = head_scanner_runs(folder), []
     for calibration, scans in (runs, runs[::-1]):
         scanner = mpirecon.Reconstructor(calibration, grid=[9, 1, 1])
         places.append([scanner(scan).concentration.argmax() for scan in scans.T])

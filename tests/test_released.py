@@ -32,7 +32,8 @@ def test_each_method_gives_the_released_images_and_choices(lab, key):
     np.testing.assert_allclose(path.residual, expected["residual"], rtol=1e-3)
     assert path.facts.rows == expected["rows"]
     solver = Solver.parse(stem)
-    for rule in ("dp", "qo", "gcv", "auto"):
+    # On the whole matrix, auto steers by tv, which that release did not have.
+    for rule in ["dp", "qo", "gcv"] + ["auto"] * solver.kind.is_reduced:
         image = mpirecon.reconstruct(
             "c.mdf", "m.mdf", method=solver.method, rank=solver.rank, weighting=weighting,
             band_hz=config["band_hz"], alpha=config["alpha"], rule=rule,
