@@ -150,10 +150,12 @@ def test_a_few_wild_rows_do_little_harm(slab):
     assert relative(found, truth) < 0.5 * best_tikhonov(A, wild, truth)
 
 
-@pytest.mark.parametrize(("rows", "noise"), [(200, 0.01), (48, 0.01), (24, 0), (200, 0)])
-def test_a_rough_matrix_keeps_its_voxels_and_gives_the_truth(rows, noise):
+@pytest.mark.parametrize(
+    ("rows", "noise", "level"), [(200, 0.01, 0), (48, 0.01, 0), (24, 0, 0), (60, 0, 2)]
+)
+def test_a_rough_matrix_keeps_its_voxels_and_gives_the_truth(rows, noise, level):
     rng = np.random.default_rng(rows)
-    A = rng.standard_normal((rows, 24))
+    A = level + rng.standard_normal((rows, 24))
     model = model_of([A], (4, 3, 2))
     for truth in (rng.random(24) * (rng.random(24) < 0.6), np.eye(24)[7]):
         _, found = posed(model, noisy(A @ truth, noise)).automatic(ALPHAS)

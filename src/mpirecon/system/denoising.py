@@ -63,10 +63,12 @@ def orderly_axes(matrix: Any, shape: Shape) -> list[bool]:
     """
     turns = np.cos(np.pi * (fineness(shape) + 0.5 / np.array(shape)[:, None]))
     voxels = turns.shape[1]
-    probes = np.tile(np.vstack([np.ones(voxels), turns]), matrix.shape[1] // voxels)
+    probes = np.vstack([np.ones(voxels), turns])
+    probes[:, 0] = 0  # A level that all voxels share is no order.
+    probes = np.tile(probes, matrix.shape[1] // voxels)
     moments = matrix.power(2) @ probes.T.astype(np.float32)
     energies, lagged = np.split(moments.astype(float), [1], axis=1)
-    squares = (lagged**2 / np.maximum(energies, 1e-300)).sum(axis=0) / energies.sum()
+    squares = (lagged**2 / np.maximum(energies, 1e-300)).sum(axis=0) / (energies.sum() or 1.0)
     return [bool(each > _ORDERLY + 2 / voxels) for each in squares]
 
 

@@ -212,7 +212,7 @@ def observe(
         raise scan.source.refuse("has no frames to reconstruct. Give a scan of an object.")
     rows, source = model.rows, empty or scan
     signal = average(scan, chosen, rows, divisor, model.factors)
-    _warn_of_dead_channels(scan, rows, signal.spectra.any(axis=1) | scan.is_bare)
+    _warn_of_dead_channels(scan, rows, np.count_nonzero(signal.spectra, axis=1) > 0)
     blanks = np.flatnonzero(source.is_empty | (empty is not None and not source.is_empty.any()))
     blank = None
     if len(blanks):
