@@ -163,6 +163,17 @@ def test_a_rough_matrix_keeps_its_voxels_and_gives_the_truth(rows, noise, level)
         assert relative(found.images[0], truth) < 0.03
 
 
+def test_a_square_matrix_is_solved_and_a_wide_one_stays_bounded():
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        A, truth = rng.standard_normal((24, 24)), rng.random(24)
+        found = posed(model_of([A], (4, 3, 2)), A @ truth).automatic(ALPHAS)[1]
+        assert relative(found.images[0], truth) < 0.01
+        A, truth = rng.standard_normal((20, 64)), rng.random(64) * (rng.permutation(64) < 4)
+        found = posed(model_of([A], (8, 8, 1)), A @ truth).solve(ALPHAS[[20, 35, 49]])
+        assert np.linalg.norm(found.images, axis=1).max() < 3 * np.linalg.norm(truth)
+
+
 def test_no_data_give_no_image_and_bad_input_is_refused(slab):
     _, model, y, _ = slab
     assert not posed(model, 0 * y).automatic(ALPHAS)[1].images.any()

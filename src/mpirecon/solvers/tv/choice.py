@@ -40,7 +40,11 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
     signs, spare = _probes(len(b)), min(rows - len(b), _SPARE_ROWS)
     descent, ones = Descent(operator, stencils, np.tile(b, (len(signs), 1))), np.ones(len(signs))
     floor = beyond * spare / max(1, rows - len(b))
-    floor += (_INTERPOLATED if max(operator.cells.splits) > 1 else _ROUNDED) ** 2
+    interpolated = max(operator.cells.splits) > 1
+    floor += (_INTERPOLATED if interpolated else _ROUNDED) ** 2
+    # A square matrix may fit exactly at the very end, after the score has long been rising.
+    square = spare < _SPARE_ROWS and len(b) >= operator.tracers * np.prod(operator.cells.shape)
+    patience = len(_ALPHAS) if square and not interpolated else _PATIENCE
     caution = _CAUTION if operator.patches == 1 else _CAUTION_OF_PATCHES
     best, lowest, waited, freedom = _ALPHAS[0], np.inf, 0, 0.0
     for alpha in _ALPHAS:
@@ -55,6 +59,6 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
         waited += 1
         if score < lowest - _BETTER:
             best, lowest, waited = alpha, score, 0
-        if waited >= _PATIENCE and penalties[0] < _WEAK * descent.noise_pull()[0]:
+        if waited >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
             break
     return float(best)

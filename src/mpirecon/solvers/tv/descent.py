@@ -18,6 +18,7 @@ _RELAXATION = 1.7
 _INNER_STEPS = 2
 _REACH = 0.02  # The share of the image's height by which one proximal step may move it.
 _PACE = 0.06  # Under this share of the noise's pull, λ no longer sets the step.
+_GROWTH = 8.0  # Of the step, from round to round.
 _SHARED_CELLS = 20_000  # Fewer are not worth waking a thread for.
 
 
@@ -36,7 +37,7 @@ class Descent:
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
         self._fields = np.zeros((count, len(stencils.taps), size), np.float32)
-        self._reach = np.ones(len(b))
+        self._reach, self._steps = np.ones((2, len(b)))
         linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
         self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
 
@@ -74,7 +75,11 @@ class Descent:
         growth = _each_image(reach / self._reach)  # The fields are in proportion to it.
         self._pull *= growth
         self._fields *= np.repeat(growth.ravel(), self.operator.tracers)[:, None, None]
-        self._reach = reach
+        # A much longer step would hurl the image along the old duals.
+        eased = np.minimum(_GROWTH * self._steps / steps, 1)
+        self._duals *= eased[:, None]
+        self._back *= _each_image(eased)
+        self._reach, self._steps = reach, steps
         ranges = shares(len(radii), thread_count() if self.volumes.size > _SHARED_CELLS else 1)
         for _ in range(_ROUND):
             given = self._state - step * self._back - paid
