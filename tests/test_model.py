@@ -1,6 +1,5 @@
 """The set-up of `tv`, and how it reads a scan."""
 
-import importlib.util
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 import pytest
 
 import lab as labs
+import measured
 import mpirecon
 from literal import relative
 from mpirecon.grid import Grid
@@ -20,7 +20,6 @@ from mpirecon.system import model as models
 from mpirecon.system.matrix import fill
 from mpirecon.system.model import Model, build_model, observe
 from mpirecon.system.rows import Rows, band_bins
-from running import ROOT
 
 SCANNER = Scanner(2.5e6, (102, 96, 99), 24, drive_axes=2, sample_share=0.5)
 GRID = Grid.of([21, 21, 1], [26, 26, 8])
@@ -169,8 +168,6 @@ def test_the_small_lab_comes_out_within_a_few_per_cent(seed):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_measured_sets_hands_free(shared):
-    spec = importlib.util.spec_from_file_location("measured", ROOT / "benchmarks/measured.py")
-    spec.loader.exec_module(measured := importlib.util.module_from_spec(spec))
     images, correlations = measured.receive_array(shared / "receive-array")
     assert np.sum(correlations >= 0.85) >= 4 and measured.valley(images[4]) < 0.25
     assert (measured.head_scanner(shared / "head-scanner") == np.arange(9)).all()
