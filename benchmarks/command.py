@@ -61,16 +61,19 @@ def main(folder: Path) -> None:
     for _ in range(1 + ROUNDS):  # The first fills the page cache and compiles.
         with tempfile.TemporaryDirectory(dir=folder) as work:
             os.link(scan, further := Path(work, "further.mdf").absolute())  # Not yet hashed.
+            os.link(scan, third := Path(work, "third.mdf").absolute())
+            os.link(scan, fourth := Path(work, "fourth.mdf").absolute())
             rounds.append(
                 [
                     seconds(work, recipe, calibration, scan, snr, "recipe.npy"),
                     seconds(work, *command, scan, "-o", "image.nii.gz"),
                     seconds(work, *command, further, "-o", "image.nii.gz"),
+                    seconds(work, *command, third, fourth, "-o", "images"),
                 ]
             )
             theirs = np.load(Path(work, "recipe.npy")).reshape(SHAPE)
             ours = mpirecon.load(Path(work, "image.nii.gz")).concentration
-    plain, first, later = map(statistics.median, zip(*rounds[1:], strict=True))
+    plain, first, later, two = map(statistics.median, zip(*rounds[1:], strict=True))
     truth = stored_truth(scan, SHAPE)
     assert truth is not None
 
@@ -83,7 +86,8 @@ def main(folder: Path) -> None:
     print("| Work | Seconds | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|")
     print(row("The recipe", plain, None, theirs))
     print(row("`mpirecon reconstruct`, first scan", first, 5, ours))
-    print(row("`mpirecon reconstruct`, each further scan", later, 1.5, ours))
+    print(row("`mpirecon reconstruct`, a further scan", later, 1.5, ours))
+    print(row("each scan more in the same call", two - later, 1.5, ours))
 
 
 if __name__ == "__main__":

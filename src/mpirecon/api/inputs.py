@@ -92,9 +92,10 @@ class Input:
         return self._sha256.result()
 
     @property
-    def key(self) -> list[object]:
+    def outline(self) -> list[object]:
+        """What is known of it before its hash: its form, and how it is read."""
         source = self.scan.source
-        return [self.sha256, source.variable, source.grid and vars(source.grid)]
+        return [self.scan.form, source.variable, source.grid and vars(source.grid)]
 
     def has_changed(self) -> bool:
         """A file that is gone has not: what was made of it still holds."""

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from mpirecon.api.inputs import Input
-from mpirecon.api.store import Store, V, key_of
+from mpirecon.api.store import Key, Store, V, key_of
 from mpirecon.solvers.operands import Factors
 from mpirecon.system import decompose
 from mpirecon.system.build import Recipe, build_system, divisors
@@ -38,9 +38,9 @@ class Inputs:
         for each in self.all:
             each.require_unchanged()
 
-    def keys_of(self, calibration: Calibration) -> list[object]:
+    def of(self, calibration: Calibration) -> list[Input]:
         by_scan = {id(each.scan): each for each in self.calibrations}
-        return [by_scan[id(each)].key for each in calibration.scans]
+        return [by_scan[id(each)] for each in calibration.scans]
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class Steps:
     frames: list[int] | None
 
     def _kept(
-        self, kind: type[V], name: str, place: int, key: str, make: Callable[[Path | None], V]
+        self, kind: type[V], name: str, place: int, key: Key, make: Callable[[Path | None], V]
     ) -> V:
         def of_unchanged_files(into: Path | None) -> V:
-            value = make(into)
+            value, _ = make(into), key.whole  # The hashes too must be of these files.
             self.inputs.require_unchanged()
             return value
 
@@ -71,7 +71,7 @@ class Steps:
         first = self.calibrations[0]
 
         def of(place: int, file: Input) -> Statistics:
-            key = key_of(file.key, file.name, self.inputs.keys_of(first), self.unmarked, frames)
+            key = Key.of([file, *self.inputs.of(first)], file.name, self.unmarked, frames)
             make = partial(Statistics.of, file.scan, first.scan, self.unmarked, frames)
             return self._kept(Statistics, name, place, key, lambda _: make())
 
@@ -91,11 +91,11 @@ class Steps:
         empty = self.empty_statistics
         return Statistics.of_empty(empty) if empty else self.statistics
 
-    def _key(self, calibration: Calibration, noise: Statistics | None) -> str:
+    def _key(self, calibration: Calibration, noise: Statistics | None) -> Key:
         """By what a set-up takes from the scans, so that like scans share it."""
         partners = self.measurement.partners
-        return key_of(
-            self.inputs.keys_of(calibration),
+        return Key.of(
+            self.inputs.of(calibration),
             calibration.tracers,
             vars(self.recipe),
             sorted({key_of(each.bins) for each in partners}),
@@ -114,10 +114,10 @@ class Steps:
         return [of(*each) for each in enumerate(self.calibrations)]
 
     @cached_property
-    def _keyed_systems(self) -> list[tuple[str, System]]:
+    def _keyed_systems(self) -> list[tuple[Key, System]]:
         noise = self._noise if self.recipe.needs_noise else None
 
-        def of(place: int, own: Calibration) -> tuple[str, System]:
+        def of(place: int, own: Calibration) -> tuple[Key, System]:
             make = partial(build_system, own, self.measurement.partners, noise, self.recipe)
             key = self._key(own, noise)
             return key, self._kept(System, "matrix", place, key, make)
@@ -132,7 +132,7 @@ class Steps:
         self, kind: type[V], name: str, place: int, settings: object, make: Callable[[System], V]
     ) -> V:
         key, system = self._keyed_systems[place]
-        return self._kept(kind, name, place, key_of(key, settings), lambda _: make(system))
+        return self._kept(kind, name, place, key.extended(settings), lambda _: make(system))
 
     def factors(self, k: int, p: int, q: int, seed: int) -> list[Factors]:
         make = partial(decompose.factors_of, k=k, p=p, q=q, seed=seed)
@@ -152,7 +152,7 @@ class Steps:
         settings = self.recipe.band_hz, self.recipe.channels, source
 
         def of(place: int, own: Calibration) -> Snr:
-            key = key_of(self.inputs.keys_of(own), settings)
+            key = Key.of(self.inputs.of(own), settings)
             return self._kept(Snr, "snr", place, key, lambda _: Snr.of(own.scans, *settings))
 
         return [of(*each) for each in enumerate(self.calibrations)]

@@ -6,7 +6,7 @@ import json
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
+from mpirecon.api.inputs import Input
 from mpirecon.bundle import PACKAGE
 from mpirecon.errors import InputError
 from mpirecon.io import drafts, results
@@ -51,6 +52,28 @@ def key_of(*parts: object) -> str:
 
 
 @dataclass(frozen=True)
+class Key:
+    """What a value is of. Where nothing like it is kept, it is made while its files are hashed."""
+
+    known: str  # Of the settings, and of all that is known of the files at once.
+    files: Sequence[Input]
+
+    @classmethod
+    def of(cls, files: Sequence[Input], *settings: object) -> "Key":
+        return cls(key_of([each.outline for each in files], settings), files)
+
+    @property
+    def whole(self) -> str:
+        return key_of(self.known, [each.sha256 for each in self.files])
+
+    def extended(self, *settings: object) -> "Key":
+        return Key(key_of(self.known, settings), self.files)
+
+    def path(self, stem: Path) -> Path:
+        return stem.with_name(f"{stem.name}-{self.whole}.h5")
+
+
+@dataclass(frozen=True)
 class _Entry(Generic[V]):
     key: str
     value: V
@@ -67,17 +90,17 @@ class Store:
     def hashes(self) -> Path | None:
         return self.folder and self.folder / "hashes"
 
-    def get(self, kind: type[V], slot: str, key: str, make: Callable[[Path | None], V]) -> V:
+    def get(self, kind: type[V], slot: str, key: Key, make: Callable[[Path | None], V]) -> V:
         """The value for `key`. Memory holds the last one of each slot.
 
         `make` may build large arrays straight into the file that it is given. What it warns of is
         said again whenever its value is used.
         """
         entry = self._last.pop(slot, None)
-        if entry is None or entry.key != key:
+        if entry is None or entry.key != key.whole:
             del entry  # Two matrices may not fit.
-            path = self.folder and self.folder / f"{slot}-{key_of(key, _library())}.h5"
-            entry = (path and self._read(kind, key, path)) or self._made(key, make, path)
+            stem = self.folder and self.folder / f"{slot}-{key_of(key.known, _library())[:16]}"
+            entry = (stem and self._read(kind, key, stem)) or self._made(key, make, stem)
         self._last[slot] = entry
         for text in entry.warnings:
             log.warning("%s", text)
@@ -85,10 +108,13 @@ class Store:
         return value
 
     @staticmethod
-    def _read(kind: type[V], key: str, path: Path) -> _Entry[V] | None:
+    def _read(kind: type[V], key: Key, stem: Path) -> _Entry[V] | None:
+        if not any(stem.parent.glob(f"{stem.name}-*")):
+            return None
+        path = key.path(stem)
         try:
             warnings = json.loads(results.Result(path).attributes["warnings"])
-            entry = _Entry(key, kind.load(path), warnings)
+            entry = _Entry(key.whole, kind.load(path), warnings)
         except (OSError, KeyError, ValueError):  # Absent, dropped just now, or damaged.
             with contextlib.suppress(OSError):
                 path.unlink()
@@ -97,33 +123,35 @@ class Store:
             path.touch()
         return entry
 
-    def _made(self, key: str, make: Callable[[Path | None], V], path: Path | None) -> _Entry[V]:
-        if path is not None:
-            draft = drafts.draft_of(path)
+    def _made(self, key: Key, make: Callable[[Path | None], V], stem: Path | None) -> _Entry[V]:
+        if stem is not None:
+            draft = drafts.draft_of(stem.with_suffix(".h5"))
             try:
-                path.parent.mkdir(parents=True, exist_ok=True)
+                stem.parent.mkdir(parents=True, exist_ok=True)
                 with collected() as warnings:
                     value = make(draft)
                 value.save(draft)
                 results.write(draft, {}, {"warnings": json.dumps(warnings)})
                 drafts.flush(draft)
-                if not path.exists():  # Else another call was faster, and may be reading its own.
+                # If it exists, another call was faster, and may be reading its own.
+                if not (path := key.path(stem)).exists():
                     draft.replace(path)
-                return _Entry(key, value, warnings)
+                return _Entry(key.whole, value, warnings)
             except InputError:
                 raise
             except OSError as error:
                 log.warning(
                     "%s cannot keep the set-up for the next call (%s). Free some space, or name "
                     "another work_dir.",
-                    path.parent,
+                    stem.parent,
                     error.strerror or error,
                 )
             finally:
                 with contextlib.suppress(OSError):
                     draft.unlink()
         with collected() as warnings:
-            return _Entry(key, make(None), warnings)
+            value = make(None)
+        return _Entry(key.whole, value, warnings)
 
     def trim(self) -> None:
         """Drop the files that were used longest ago. Whoever has one mapped can still read it."""

@@ -1,6 +1,8 @@
 """The command line. Commands are imported when they run, so that `--help` is instant."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -113,6 +115,10 @@ def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> i
 
 
 def main(arguments: list[str] | None = None) -> int:
+    if arguments is None:
+        # Imports make many objects and no garbage. Searching them, now and at exit, takes a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         return _dispatch(_parser(), arguments)
     except InputError as error:

@@ -82,10 +82,12 @@ class Factors:
         return Factors(self.ut[:k], self.s[:k], self.vt[:k], epsilon)
 
     def forward(self, images: Array) -> Array:
-        return np.asarray((images.astype(np.float32, copy=False) @ self.vt.T * self.s) @ self.ut)
+        along = images.astype(np.float32, copy=False) @ self.vt.T * self.s
+        return np.asarray(along.astype(np.float32, copy=False) @ self.ut)
 
     def adjoint(self, data: Array) -> Array:
-        return np.asarray((data.astype(np.float32, copy=False) @ self.ut.T * self.s) @ self.vt)
+        along = data.astype(np.float32, copy=False) @ self.ut.T * self.s
+        return np.asarray(along.astype(np.float32, copy=False) @ self.vt)
 
     def save(self, path: Path) -> None:
         results.write(path, {"ut": self.ut, "s": self.s, "vt": self.vt}, {"epsilon": self.epsilon})
