@@ -147,3 +147,10 @@ def test_threads_stay_within_the_quota(monkeypatch, quota, asked, expected):
     monkeypatch.setattr(cores, "cpu_quota", lambda: quota)
     monkeypatch.setenv("OMP_NUM_THREADS", asked)
     assert thread_count() == expected
+
+
+def test_a_pause_counts_as_rest(monkeypatch):
+    monkeypatch.setattr(team, "_account", team._Account(rest=0.5, last_run=time.perf_counter() + 9))
+    assert team.Team(2).size == 1
+    team._account.last_run = time.perf_counter() - 1
+    assert team.Team(2).size == 2

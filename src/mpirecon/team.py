@@ -17,6 +17,7 @@ _GAIN = 0.25  # The least that a team saves, for each second that it works.
 _FIRST_CREDIT, _MOST_CREDIT = 1e-3, 50e-3  # Seconds.
 _LEAST_BACKOFF, _MOST_BACKOFF = 4, 32
 _LONGEST_REST = 2.0  # Seconds. A suspended process has not met a busy machine.
+_PAUSE = 0.1  # Seconds. A longer one counts as rest: the machine may be free by now.
 
 
 @dataclass
@@ -25,6 +26,7 @@ class _Account:
     backoff: float = _LEAST_BACKOFF  # Seconds of rest for each second lost.
     rest: float = 0.0  # Seconds of work that are still to be done by at most `limit` threads.
     limit: int = 1
+    last_run: float = math.inf
 
 
 _account = _Account()  # One for the process, so that short solves learn from each other.
@@ -37,6 +39,8 @@ class Team:
         self._wanted = self._last_size = max(1, wanted)
         # What earlier work has saved is no reason to slow this one down.
         _account.credit = min(_account.credit, _FIRST_CREDIT)
+        if (pause := time.perf_counter() - _account.last_run) > _PAUSE:
+            _account.rest, _account.last_run = max(0.0, _account.rest - pause), math.inf
 
     @property
     def size(self) -> int:
@@ -60,7 +64,7 @@ class Team:
         began = time.perf_counter()
         run_together(timed, arguments)
         worked, waited = returned[0] - began, time.perf_counter() - returned[0]
-        self._last_size = len(arguments)
+        self._last_size, _account.last_run = len(arguments), time.perf_counter()
         resting = self.size < self._wanted
         if resting:
             _account.rest = max(0.0, _account.rest - worked)
