@@ -18,5 +18,6 @@ measurements:
 weightings: [whitened]
 methods: [tv, rsvd1]
 ranks: [auto]
+alpha: {start: 0.1, factor: 0.25, count: 8} # Each α of tv takes seconds here.
 rules: [auto, qo]
 timing: {repeats: 0}

@@ -1,5 +1,5 @@
 # How well the rules choose: three phantoms, three noise levels and five seeds, all simulated.
-# None of these phantoms and seeds was used to develop the rule `auto`.
+# None of these cases was used to develop the rule `auto`.
 name: rules
 simulation:
   grid: [15, 13, 13]

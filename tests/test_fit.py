@@ -13,6 +13,7 @@ from lab import BAND, Lab
 from mpirecon.grid import Grid
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
+from mpirecon.system import fit
 from running import lab_config
 
 METHODS = [{}, {"method": "std"}, {"method": "rsvd2", "rank": 20, "alpha": 1e-3}]
@@ -87,3 +88,14 @@ def test_on_smooth_system_functions(simulated, cause):
         labs.edit("m.mdf", {"acquisition/receiver/dataConversionFactor": lambda f: f[[1, 0, 2]]})
     found = alarms(simulated / "c.mdf", "m.mdf")
     assert cause in found if cause else not found
+
+
+@pytest.mark.parametrize("cause", [None, *FAULTS])
+def test_a_large_system_fits_only_the_promising_repairs(lab, cause, monkeypatch):
+    monkeypatch.setattr(fit, "_PRODUCTS", 1)
+    if cause:
+        lab.frames, lab.blanks = FAULTS[cause](lab.frames), FAULTS[cause](lab.blanks)
+    lab_config(lab)
+    scanner = mpirecon.Reconstructor("c.mdf", method="std", background="interpolated")
+    tried = list(fit._trials(scanner._run("m.mdf", {}).whole))
+    assert any(cause in each for each in tried) if cause else not tried

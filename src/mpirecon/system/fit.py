@@ -99,17 +99,30 @@ def _repaired(rows: Rows, y: Array, order: Array, factor: Array) -> Array:
     return np.array([rows.weight * rows.pick(each) for each in spectra])
 
 
-def _best_repair(problem: Problem) -> tuple[str, float]:
-    """The repair after which least is unexplained, and that share."""
-    texts, trials = [], []
+def _trials(problem: Problem) -> dict[str, Problem]:
+    """The problem after each repair. If it is large, only those that make y more like a column."""
+    trials = {}
     for text, order, factor in _repairs(problem):
         blocks = [replace(b, y=_repaired(b.rows, b.y, order, factor)) for b in problem.blocks]
         if (trial := replace(problem, blocks=blocks)).y.any():
-            texts.append(text)
-            trials.append(trial)
-    fits = _best_fits(problem.operand, np.array([each.y for each in trials]))
-    left = [_left(t, fit * np.linalg.norm(t.y)) for t, fit in zip(trials, fits, strict=True)]
-    return texts[int(np.argmin(left))], float(np.min(left))
+            trials[text] = trial
+    if len(problem.y) * problem.operand.columns * _STEPS[0] <= _PRODUCTS:
+        return trials
+    data = np.array([each.y / np.linalg.norm(each.y) for each in (problem, *trials.values())])
+    own, *others = np.linalg.norm(np.maximum(problem.operand.adjoint(data), 0), axis=1)
+    pairs = zip(trials.items(), others, strict=True)
+    return dict(each for each, likeness in pairs if likeness > own)
+
+
+def _best_repair(problem: Problem, trials: dict[str, Problem]) -> tuple[str, float]:
+    """The repair after which least is unexplained, and that share."""
+    if not trials:
+        return "", np.inf
+    fits = _best_fits(problem.operand, np.array([each.y for each in trials.values()]))
+    left = [
+        _left(t, fit * np.linalg.norm(t.y)) for t, fit in zip(trials.values(), fits, strict=True)
+    ]
+    return list(trials)[int(np.argmin(left))], float(np.min(left))
 
 
 def held_back(problem: Problem, residual: float) -> float:
@@ -130,12 +143,16 @@ def misfit(problem: Problem, residual: float) -> str:
         return ""
     if not _is_loud(problem):
         return ""
-    enough = 0 if inverted else np.hypot(0.9 * _SOUND, (problem.delta or 0.0) / size)
+    trials = _trials(problem)
+    if not trials and not held_back(problem, residual):
+        return ""
+    sound = 0.9 * (_SOUND if trials else _MOST)
+    enough = 0 if inverted and trials else np.hypot(sound, (problem.delta or 0.0) / size)
     fitted = size * _best_fits(problem.operand, y[None], enough)[0]
     left = float(_left(problem, np.array(fitted)))
     if left < (_SOUND / 5 if inverted else _SOUND):
         return ""
-    cause, after = _best_repair(problem)
+    cause, after = _best_repair(problem, trials)
     if not after < min(_CLEARLY_BETTER * left, _MOST):
         if not held_back(problem, min(fitted, residual)):
             return ""
