@@ -17,7 +17,8 @@ DOCS = Path(__file__).parent
 def comparison(study: Path) -> Sheet:
     folder = study / "shape"
     ours = Reconstruction.load(folder / "reconstructions/whitened/tv.h5")
-    standard = list(map(Reconstruction.load, sorted(folder.glob("reconstructions/*/std.h5"))))
+    results = map(Reconstruction.load, sorted(folder.glob("reconstructions/*/*.h5")))
+    standard = [each for each in results if each.facts.method in ("std", "snr", "rsvd1", "rsvd2")]
     scene = Scene.of(ours, study / "_scans/shape.mdf", View(None, None, 0))
     assert scene.truth and scene.truth.volume is not None
     truth = scene.truth.volume
@@ -30,7 +31,7 @@ def comparison(study: Path) -> Sheet:
     assert automatic is not None
     best = max((each.at(i) for each in standard for i in range(len(each.alpha))), key=psnr)
     shown = {
-        "the paper's STD, at its best α": best,
+        f"the paper's best: {best.solver.kind.label}": best,
         "mpirecon's TV, hands-free": ours.at(automatic),
     }
     panels = [Panel(f"{name}\nPSNR {psnr(e):.1f} dB", e.concentration) for name, e in shown.items()]
