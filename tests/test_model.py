@@ -17,6 +17,7 @@ from mpirecon.io.scan import Source
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
 from mpirecon.system import model as models
+from mpirecon.system.bursts import mend_bursts, neighbours
 from mpirecon.system.matrix import fill
 from mpirecon.system.model import Model, build_model, observe
 from mpirecon.system.rows import Rows, band_bins
@@ -156,6 +157,22 @@ def test_bursts_are_weighted_down_and_a_bolus_is_not(calibrations):
     truth, (robust, mean) = seen("points", 1e-3, 0)[1], seen("points", 1, 0.1)
     assert relative(robust, truth) < 0.6 * relative(mean, truth)
     assert relative(*seen("bolus", 1e-3, 0)) < 1e-3
+
+
+def test_bursts_in_a_calibration_are_mended_and_a_sound_one_is_left(calibrations):
+    sound = calibrations[0]
+    write_calibration(Path("hit.mdf"), replace(SCANNER, bursts=0.1), GRID, 1, 0)
+
+    def raw_and_mended(scan):
+        raw = scan.spectra(slice(0, scan.frames), 0, band_bins(scan, [], (80e3, 625e3)))
+        mend_bursts(scan, mended := raw.copy(), neighbours(scan))
+        return raw, mended
+
+    (quiet, kept), (hit, mended) = raw_and_mended(sound), raw_and_mended(opened("hit.mdf"))
+    assert np.mean(kept != quiet) < 0.005
+    for frames in (sound.voxel_frames, sound.empties_in_order):
+        before, after = (np.linalg.norm((each - quiet)[:, frames]) for each in (hit, mended))
+        assert after < 0.6 * before
 
 
 @pytest.mark.parametrize("seed", range(3))

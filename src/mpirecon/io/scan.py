@@ -144,6 +144,12 @@ class Scan(ABC):
             )
         return values
 
+    @property
+    def empties_in_order(self) -> Array:
+        """The stored empty frames, by the time at which they were taken."""
+        empties = np.flatnonzero(self.is_empty)
+        return np.asarray(empties[np.argsort(self.acquired[empties])])
+
     def mean_spectra(self, groups: Sequence[Array], channel: int, bins: Array) -> Array:
         """The mean of each group of frames, as complex128 (bins, groups)."""
         means = np.zeros((len(bins), len(groups)), complex)

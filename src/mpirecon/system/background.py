@@ -9,8 +9,7 @@ from mpirecon.io.scan import Scan
 def interpolated(scan: Scan, spectra: Array) -> Array:
     """μ⁽ⁱ⁾ of §2.2 as (components, voxels): linear in time, and held beyond the last empty scan."""
     assert scan.voxel_frames is not None
-    empties = np.flatnonzero(scan.is_empty)
-    empties = empties[np.argsort(scan.acquired[empties])]
+    empties = scan.empties_in_order
     times = scan.acquired[scan.voxel_frames]
     place = np.interp(times, scan.acquired[empties], np.arange(len(empties)))
     before = place.astype(int)

@@ -36,10 +36,10 @@ def pooled(variance: Array, count: int) -> Array:
 
 def calibration_noise(scan: Scan, spectra: Array) -> Noise:
     """From (components, frames). With fewer than two empty frames, the noise is 0."""
-    empties = np.flatnonzero(scan.is_empty)
+    empties = scan.empties_in_order
     if len(empties) < 2:
         return Noise(*np.zeros((3, len(spectra))))
-    values = spectra[:, empties[np.argsort(scan.acquired[empties])]].astype(complex)
+    values = spectra[:, empties].astype(complex)
     count = len(empties)
     total = values.var(axis=1, ddof=1)
     if count == 2:  # Drift cannot be told from noise.

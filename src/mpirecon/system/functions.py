@@ -10,7 +10,7 @@ import numpy as np
 from mpirecon.arrays import Array, blocks
 from mpirecon.io.scan import Scan
 from mpirecon.solvers.windows import Shape
-from mpirecon.system import denoising
+from mpirecon.system import bursts, denoising
 from mpirecon.system.background import empty_mean, interpolated
 from mpirecon.system.empties import ENOUGH, Noise, calibration_noise
 from mpirecon.system.rows import Rows
@@ -96,8 +96,13 @@ class Reader:
     def _own_background(self) -> bool:
         return isinstance(self.background, str) and self.background != "none" and self.empties > 0
 
+    @cached_property
+    def _neighbours(self) -> Array:
+        return bursts.neighbours(self.scan)
+
     def spectra(self, channel: int, bins: Array) -> Array:
         spectra = self.scan.spectra(slice(0, self.scan.frames), channel, bins)
+        bursts.mend_bursts(self.scan, spectra, self._neighbours)
         return spectra if self.divisor is None else spectra / self.divisor[channel, bins, None]
 
     def _values(self, spectra: Array, channel: int, bins: Array, drift: Array) -> Array:
