@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from mpirecon.cores import usable_cores
+
+Result = TypeVar("Result")
 
 
 def thread_count() -> int:
@@ -54,3 +56,15 @@ def run_together(
     except BaseException:
         abort()
         raise
+
+
+def results_of(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+    """What `work` returns for each tuple, with the tuples shared among the threads."""
+    found: dict[int, Result] = {}
+
+    def share(first: int, end: int) -> None:
+        for i in range(first, end):
+            found[i] = work(*arguments[i])
+
+    run_together(share, shares(len(arguments), thread_count()))
+    return [found[i] for i in range(len(arguments))]

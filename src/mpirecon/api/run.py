@@ -68,6 +68,9 @@ class Run:
         return self.steps.factors(k, rsvd["p"], rsvd["q"], self.config["seed"])
 
     def _modelled(self) -> Problem:
+        # Loading Numba takes one core, so it suits the time in which the scan is being hashed.
+        from mpirecon.solvers.tv import kernels  # noqa: F401
+
         return pose_modelled(
             self.steps.models(), self.calibrations, self.measurement,
             self.weighting, self.own.crop, self.steps.frames,

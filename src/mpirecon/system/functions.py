@@ -14,7 +14,7 @@ from mpirecon.system import bursts, denoising
 from mpirecon.system.background import empty_mean, interpolated
 from mpirecon.system.empties import ENOUGH, Noise, calibration_noise
 from mpirecon.system.rows import Rows
-from mpirecon.threads import run_together, shares, thread_count
+from mpirecon.threads import results_of
 
 _SIGNIFICANT = 4.0  # Deviations by which a function's power must exceed that of its noise.
 _CACHED_BYTES = 1 << 21
@@ -165,15 +165,12 @@ class Reader:
     def functions(self, spectra: Array, channel: int, bins: Array) -> Functions:
         noise, from_tail = calibration_noise(self.scan, spectra), self._shows_its_noise
         parts = blocks(len(bins), 8 * self.scan.frames, _CACHED_BYTES)
-        found: dict[int, Functions] = {}
 
-        def work(first: int, end: int) -> None:
-            for at in parts[first:end]:
-                own = Noise(*(each[at] for each in noise))
-                found[at.start] = self._denoised(spectra[at], channel, bins[at], own, from_tail)
+        def denoised(at: slice) -> Functions:
+            own = Noise(*(each[at] for each in noise))
+            return self._denoised(spectra[at], channel, bins[at], own, from_tail)
 
-        run_together(work, shares(len(parts), thread_count()))
-        return Functions.stacked([found[at.start] for at in parts])
+        return Functions.stacked(results_of(denoised, [(at,) for at in parts]))
 
 
 def _sparse(planes: Array, live: Array) -> Any:

@@ -23,6 +23,7 @@ from mpirecon.system.denoising import from_cosines, orderly_axes, to_cosines
 from mpirecon.system.empties import pooled
 from mpirecon.system.functions import Functions, Reader
 from mpirecon.system.rows import Rows
+from mpirecon.threads import results_of
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
 _RANK = 1500
@@ -31,6 +32,7 @@ _QUIETEST = 1e-4  # Of the median variance. Less is rounding, not a good row.
 _FEW_FRAMES = 8  # What a given variance is taken to rest on.
 _ARRAYS = ("empty_mean", "shared_variance", "s", "vt", "strengths")
 _TRIPLES = ("shape", "splits", "sample")
+
 log = logging.getLogger(__name__)
 
 
@@ -211,12 +213,13 @@ def observe(
     if not len(chosen):
         raise scan.source.refuse("has no frames to reconstruct. Give a scan of an object.")
     rows, source = model.rows, empty or scan
-    signal = average(scan, chosen, rows, divisor, model.factors)
-    _warn_of_dead_channels(scan, rows, np.count_nonzero(signal.spectra, axis=1) > 0)
     blanks = np.flatnonzero(source.is_empty | (empty is not None and not source.is_empty.any()))
-    blank = None
+    wanted: list[tuple[object, ...]] = [(scan, chosen, rows, divisor, model.factors)]
     if len(blanks):
-        blank = average(source, blanks, rows, empty_divisor if empty else divisor, None)
+        wanted += [(source, blanks, rows, empty_divisor if empty else divisor, None)]
+    signal, blank = [*results_of(average, wanted), None][:2]
+    assert signal is not None
+    _warn_of_dead_channels(scan, rows, np.count_nonzero(signal.spectra, axis=1) > 0)
 
     background = np.zeros_like(signal.spectra)
     corrected = scan.background_corrected and not scan.is_bare

@@ -1,7 +1,7 @@
 """The inner loops of `tv`. Volumes are flat here, and a stencil is four shifted copies."""
 
 import numpy as np
-from numba import float32, float64, int32, int64, njit
+from numba import float32, float64, int16, int32, int64, njit
 
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
@@ -69,22 +69,23 @@ def shrink(
 
 
 @kernel(
-    reads(float32, 2), reads(float32, 2), reads(float32, 2), reads(float32, 2), float32[:, ::1],
-    float32[:, ::1], int64, int64, fastmath=True,
+    reads(int16, 2), reads(float32, 1), reads(float32, 2), reads(float32, 2), reads(float32, 2),
+    float32[:, ::1], float32[:, ::1], int64, int64, fastmath=True,
 )  # fmt: skip
 def there_and_back(
-    matrix: Array, images: Array, gains: Array, offsets: Array, duals: Array, out: Array,
-    first: int, end: int,
+    digits: Array, units: Array, images: Array, gains: Array, offsets: Array, duals: Array,
+    out: Array, first: int, end: int,
 ) -> None:  # fmt: skip
     """duals = gains · (images·matrixᵀ) + offsets and out = duals·matrix, for rows first to end.
 
-    Memory bounds the speed, and this reads the matrix once where two products read it twice.
+    Memory bounds the speed. So the matrix is read once where two products read it twice, and
+    as 16-bit `digits`, each row in its own unit.
     """
     out[:] = 0
     last = end - 1
     for h in range(first, end, 4):
         i, j, k = min(h + 1, last), min(h + 2, last), min(h + 3, last)
-        a, b, c, d = matrix[h], matrix[i], matrix[j], matrix[k]
+        a, b, c, d = digits[h], digits[i], digits[j], digits[k]
         for image in range(len(images)):
             x, back = images[image], out[image]
             p = q = r = s = np.float32(0)
@@ -93,11 +94,12 @@ def there_and_back(
                 q += b[column] * x[column]
                 r += c[column] * x[column]
                 s += d[column] * x[column]
-            duals[image, h] = p = gains[image, h] * p + offsets[image, h]
-            duals[image, i] = q = gains[image, i] * q + offsets[image, i]
-            duals[image, j] = r = gains[image, j] * r + offsets[image, j]
-            duals[image, k] = s = gains[image, k] * s + offsets[image, k]
+            duals[image, h] = p = gains[image, h] * units[h] * p + offsets[image, h]
+            duals[image, i] = q = gains[image, i] * units[i] * q + offsets[image, i]
+            duals[image, j] = r = gains[image, j] * units[j] * r + offsets[image, j]
+            duals[image, k] = s = gains[image, k] * units[k] * s + offsets[image, k]
             q, r, s = q * np.float32(i > h), r * np.float32(j > i), s * np.float32(k > j)
+            p, q, r, s = p * units[h], q * units[i], r * units[j], s * units[k]
             for column in range(len(x)):
                 back[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]
 

@@ -31,6 +31,15 @@ class Block:
     def factors(self) -> Array:
         return self.scales.astype(np.float32)[:, None, None, None]
 
+    @cached_property
+    def packed(self) -> tuple[Array, Array]:
+        """`vt` as 16-bit digits and each row's unit, which is good to about 5e-5 of the row."""
+        units = np.maximum(self.vt.max(axis=1), -self.vt.min(axis=1)) / np.float32(32767)
+        digits = np.empty(self.vt.shape, np.int16)
+        for row, unit, out in zip(self.vt, units, digits, strict=True):
+            np.rint(row / (unit or 1), out=out, casting="unsafe")
+        return digits, units
+
 
 class Operator:
     """Volumes are (batch, tracers, *padded). Directions are (batch, patches · rank), by part."""
@@ -108,7 +117,7 @@ class Operator:
         seen, duals = self._gather(block, self.cells.amounts(volumes)), np.empty_like(offsets)
         ranges = shares(self.size, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
         backs = np.empty((len(ranges), *seen.shape), np.float32)
-        common = block.vt, seen, gains, offsets, duals
+        common = *block.packed, seen, gains, offsets, duals
         run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
         return duals, self.cells.spread(self._scatter(block, backs.sum(axis=0)))
 
