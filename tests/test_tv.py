@@ -185,6 +185,14 @@ def test_no_data_give_no_image_and_bad_input_is_refused(slab):
         posed(model, y, y).solve(ALPHAS[:1])
 
 
+def test_rounding_flips_no_direction_under_the_probes_that_choose_alpha(slab):
+    A, model, y, _ = slab
+    for seed in range(3):
+        rounded = A * (1 + 1e-7 * np.random.default_rng(seed).standard_normal(A.shape))
+        ours, theirs = (posed(each, y).data.b for each in (model, model_of([rounded], GRID.size)))
+        assert relative(theirs, ours) < 1e-3
+
+
 def test_overlapping_tracers_beat_joint_tikhonov_in_any_unit(slab):
     other = dataclasses.replace(SCANNER, particle_nm=20, relaxation_us=2)
     box = Shape(lambda x, y, z: 70.0 * ((abs(x + 2) < 4) & (abs(y - 1) < 6)) + 0 * z, (7, 8, 0.5))

@@ -95,6 +95,8 @@ def leading_directions(matrix: Any, most: int) -> tuple[Basis, Array, Array, flo
     squares, vectors = np.linalg.eigh(small @ small.T)
     best = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1]
     s, rotation = np.sqrt(squares[best]), vectors[:, best]
+    # Rounding decides the signs that come out of eigh, and the probes that choose α would feel it.
+    rotation *= np.copysign(1, small @ rng.standard_normal(len(energies))[order] @ rotation)
     vt, mix = np.zeros((len(s), len(energies)), np.float32), np.zeros((len(s), rank))
     vt[:, order] = (rotation / s).T @ small
     mix[:, pivots] = solve_triangular(lower, rotation, trans="T", lower=True).T
