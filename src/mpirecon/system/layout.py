@@ -133,7 +133,8 @@ def lay_out(
     corners = moves + [[grids[c].centres(axis)[0] for axis in range(3)] for c in serving]
     low = corners.min(axis=0)
     origins = (corners - low) / first.spacing
-    origins = np.where(np.abs(origins - np.rint(origins)) < _ON_A_VOXEL, np.rint(origins), origins)
+    halves = np.rint(2 * origins) / 2  # Halfway, rounding errors would otherwise pick the window.
+    origins = np.where(np.abs(origins - halves) < _ON_A_VOXEL, halves, origins).round(6)
     size = (np.rint(origins) + [grids[c].size for c in serving]).max(axis=0)
     if size.prod() > _MOST_VOXELS:
         raise InputError(
@@ -145,7 +146,7 @@ def lay_out(
     shares = []
     for c in np.unique(serving):
         own = np.flatnonzero(serving == c)
-        windows = Windows(grid.shape, grids[c].shape, origins[own, ::-1].round(6))
+        windows = Windows(grid.shape, grids[c].shape, origins[own, ::-1])
         shares.append(Share(int(c), own.tolist(), windows))
     return Layout(grid, shares)
 
