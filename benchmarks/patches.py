@@ -33,6 +33,7 @@ SCENES: dict[str, dict[str, Any]] = {
         "grid": [9, 9, 7], "patches": [2, 2, 1], "patch_step_mm": [8, 7, 1], "drive_mt": 6,
     },
     "seven slices": {"grid": [11, 11, 7], "patches": [1, 1, 7], "drive_axes": 2},
+    "25 lines": {"grid": [13, 5, 5], "patches": [1, 5, 5], "drive_axes": 1},
     "two tracers": {"grid": [11, 11, 7]},
 }  # fmt: skip
 OTHER_TRACER = {"particle_nm": 20, "relaxation_us": 3, "seed": 1}

@@ -7,6 +7,8 @@ import pytest
 import lab as labs
 import mpirecon
 from literal import relative
+from mpirecon.grid import Grid
+from mpirecon.system.layout import Place, lay_out
 from patches import SCENES, scene
 
 DIVIDERS, SAMPLES = np.array([18, 16, 17]), 2448
@@ -55,3 +57,15 @@ def test_the_sign_of_the_shift(axis, joint):
 def test_hands_free_is_as_good_as_joint_tikhonov_at_its_best_alpha(name, tmp_path):
     found = scene(tmp_path, name, noise=1)
     assert found.psnr(found.ours) >= found.psnr(found.tikhonov) and not found.warnings
+    assert found.steps is None or max(found.steps) < 0.15  # Neither seams nor ripples.
+
+
+@pytest.mark.parametrize("half", [3.5, 4.5])
+def test_rounding_does_not_size_the_grid_of_patches_half_a_voxel_apart(half):
+    def size(voxels):
+        places = [Place("", np.array([x, 0, 0]), np.ones(3)) for x in (0, 2 * voxels)]
+        layout = lay_out([Grid.of([6, 1, 1], [12, 1, 1])], places[:1], places)
+        assert layout.shares[0].windows.boxes[1][-1].stop == layout.grid.size[0]
+        return layout.grid.size
+
+    assert size(half - 1e-9) == size(half) == size(half + 1e-9)

@@ -23,6 +23,7 @@ _INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the
 _STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
 _WEAK = 0.25  # Of the noise's pull. A stronger λ may still be hiding a part of the object.
+_AS_STEADY = 1.2  # Times the least change of the image.
 
 
 def _probes(directions: int) -> Array:
@@ -30,6 +31,20 @@ def _probes(directions: int) -> Array:
     count = int(np.clip(_PROBED_DIRECTIONS // directions, 1, min(directions, _MOST_PROBES)))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (directions, count))
     return np.vstack([np.zeros(directions), np.linalg.qr(signs)[0].T * np.sqrt(directions)])
+
+
+def _steadiest(images: list[Array]) -> int:
+    """The last place on the path at which the image changes about as little as it ever does.
+
+    Patches hear tracer that their windows leave out. Fitting that lowers the score as a real
+    object would, but sets an image in motion again that had come to rest.
+    """
+    sizes = np.linalg.norm(images[1:], axis=1) if len(images) > 1 else np.zeros(0)
+    if not sizes.any():
+        return len(images) - 1
+    changes = np.linalg.norm(np.diff(images, axis=0), axis=1)
+    changes = np.divide(changes, sizes, out=np.full(len(sizes), np.inf), where=sizes > 0)
+    return int(np.flatnonzero(changes <= _AS_STEADY * changes.min())[-1]) + 1
 
 
 def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, rows: int) -> float:
@@ -46,8 +61,8 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
     square = spare < _SPARE_ROWS and len(b) >= operator.tracers * np.prod(operator.cells.shape)
     patience = len(_ALPHAS) if square and not interpolated else _PATIENCE
     caution = _CAUTION if operator.patches == 1 else _CAUTION_OF_PATCHES
-    best, lowest, waited, freedom = _ALPHAS[0], np.inf, 0, 0.0
-    for alpha in _ALPHAS:
+    best, lowest, freedom, images, cells = 0, np.inf, 0.0, [], operator.cells
+    for place, alpha in enumerate(_ALPHAS):
         nudge = _NUDGE * np.sqrt(np.mean(np.square(descent.fit[0] - b))) + 1e-7
         descent.b, penalties = b + nudge * signs, alpha * operator.unit * ones
         for stride in _STRIDES[operator.effort]:
@@ -56,9 +71,9 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
         freedom = max(freedom, np.sum((nudged - fit) * signs[1:]) / nudge / len(nudged))
         unused = max(1 - freedom / (len(b) + spare), 0.02)
         score = np.log(np.square(fit - b).sum() + floor) - 2 * caution * np.log(unused)
-        waited += 1
+        images.append(cells.voxel_means(cells.unpadded(descent.volumes[0])).ravel())
         if score < lowest - _BETTER:
-            best, lowest, waited = alpha, score, 0
-        if waited >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
+            best, lowest = place, score
+        if place - best >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
             break
-    return float(best)
+    return float(_ALPHAS[best if operator.patches == 1 else _steadiest(images[: best + 1])])
