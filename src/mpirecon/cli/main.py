@@ -74,6 +74,7 @@ def _limit_threads(parser: argparse.ArgumentParser, cores: str | None) -> None:
         return
     if cores not in (None, "all") and not (cores and cores.isdigit() and int(cores) > 0):
         parser.error(f"--cores must be a whole number of at least 1, or all, not {cores}")
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # Idle threads would spin beside ours.
     if cores is None and "OMP_NUM_THREADS" in os.environ:
         return
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
