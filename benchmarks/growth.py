@@ -49,6 +49,8 @@ def write_scan(path: Path, grid: Grid | None) -> None:
     rows, rng = data.reshape(-1, frames).view(np.float32), np.random.default_rng(0)
     for block in blocks(len(rows), 8 * frames):
         rng.random(dtype=np.float32, out=rows[block])
+    if grid is None:
+        rows[:] = 0.5  # A uniform object. Random data would set off the search for a fault.
 
 
 def measure(folder: Path, size: tuple[int, ...]) -> dict[str, float]:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,6 +14,7 @@ from lab import BAND, Lab
 from mpirecon.grid import Grid
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
+from mpirecon.solvers.operands import Matrix
 from mpirecon.system import fit
 from running import lab_config
 
@@ -99,3 +101,15 @@ def test_a_large_system_fits_only_the_promising_repairs(lab, cause, monkeypatch)
     scanner = mpirecon.Reconstructor("c.mdf", method="std", background="interpolated")
     tried = list(fit._trials(scanner._run("m.mdf", {}).whole))
     assert any(cause in each for each in tried) if cause else not tried
+
+
+def test_the_fit_of_a_large_system_ends_once_it_has_stalled(monkeypatch):
+    rng, passes = np.random.default_rng(0), []
+    A, y = rng.standard_normal((400, 20), np.float32), rng.standard_normal((1, 400))
+    forward = Matrix.forward
+    monkeypatch.setattr(Matrix, "forward", lambda *given: passes.append(1) or forward(*given))
+    monkeypatch.setattr(fit, "_PRODUCTS", 1)
+    monkeypatch.setattr(fit, "norm_of", lambda *_: np.linalg.norm(A, 2))
+    (left,) = fit._best_fits(Matrix(A), y)
+    assert left == pytest.approx(scipy.optimize.nnls(A, y[0])[1] / np.linalg.norm(y), rel=1e-3)
+    assert len(passes) < 40

@@ -24,6 +24,7 @@ _BY_CHANCE = 1e-3  # That noise alone makes a row stand out.
 _SPIKES = 0.01  # The share of rows that drift or interference may fill in an empty scan.
 _STEPS, _LOOK_EVERY = (100, 1000), 5  # The fewest and the most.
 _PRODUCTS = 1e9  # A small system gets more steps, within this much work.
+_STALLED, _WARM = 1e-3, 20  # A large system stops at this fall between looks, after these steps.
 _DELAYS = (1, -1, 2, -2, 3, -3, 4, -4)
 
 
@@ -55,13 +56,16 @@ def _best_fits(operator: Operator, data: Array, enough: float = 0) -> Array:
     x = ahead = np.zeros((len(data), operator.columns), np.float32)
     rate = np.float32(0.9 / norm_of(operator, 0.05) ** 2)
     steps = int(np.clip(_PRODUCTS / (data.shape[1] * operator.columns), *_STEPS))
+    before = np.full(len(data), np.inf)
     for step in range(1, steps + 1):
         new = np.maximum(ahead - rate * operator.adjoint(operator.forward(ahead) - data), 0)
         x, ahead = new, new + np.float32((step - 1) / (step + 2)) * (new - x)
         if step % _LOOK_EVERY == 0:
             residuals = np.linalg.norm(operator.forward(x) - data, axis=1)
-            if residuals.max() < enough:
+            stalled = step >= _WARM and (residuals > (1 - _STALLED) * before).all()
+            if residuals.max() < enough or (stalled and steps == _STEPS[0]):
                 break
+            before = residuals
     return np.asarray(residuals)
 
 
