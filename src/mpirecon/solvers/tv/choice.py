@@ -19,6 +19,7 @@ _CAUTION = 1.4  # What a degree of freedom costs. At 1, noise is now and then ta
 _CAUTION_OF_PATCHES = 3.0  # Their errors, from tracer beyond the windows, are far from white.
 _SPARE_ROWS = 16  # They keep a fit that follows every direction from seeming perfect.
 _BETTER = 0.002  # The least fall of the log score that is worth a smaller α.
+_JITTER = 0.02  # The same for each α passed over: on a plateau, the probes move the score by this.
 _INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the image.
 _STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
@@ -72,7 +73,9 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
         unused = max(1 - freedom / (len(b) + spare), 0.02)
         score = np.log(np.square(fit - b).sum() + floor) - 2 * caution * np.log(unused)
         images.append(cells.voxel_means(cells.unpadded(descent.volumes[0])).ravel())
-        if score < lowest - _BETTER:
+        # The score stays flat for as long as the image is blank, which is no plateau.
+        passed_over = place - best - 1 if best else 0
+        if score < lowest - _BETTER - _JITTER * passed_over:
             best, lowest = place, score
         if place - best >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
             break
