@@ -160,6 +160,8 @@ class Settings:
             else suited.background(calibrations, [measurement]),
             "weightings": ["whitened" if modelled or suited.can_whiten(measurement) else "plain"],
         }
+        if modelled and self.given.get("weightings", ["whitened"]) == ["whitened"]:
+            found["band_hz"] = suited.band_of_tv(calibrations, config["band_hz"])
         config = config | {key: found[key] for key in found if key not in self.given}
         if "source" not in self.given.get("snr", {}):
             sources = suited.snr_sources(calibrations) or ["computed"]

@@ -9,9 +9,10 @@ from mpirecon.arrays import Array, along_axes
 from mpirecon.solvers.windows import Shape
 
 _THRESHOLD = 3.0  # In variances of the noise.
+_SURE_LEVEL = 6.0  # The same for the level. A false one counts for each sample's worth of tracer.
 _OWN = 0.4  # A coefficient's own share of the evidence for it. The rest is its neighbours'.
 _VOUCHED = 10.0  # The most that one neighbour counts for, in variances of the noise.
-_LEVEL = 2.0  # The power that a function's level is expected to have, over its neighbours'.
+_LEVEL = 1.0  # The power that a function's level is expected to have, over its neighbours'.
 _NEGLIGIBLE = 1e-8  # Of a function's mean power.
 _ORDERLY = 0.05  # The mean squared correlation of neighbours.
 _JUDGED = 8  # Functions by which smoothness is judged.
@@ -19,7 +20,7 @@ _SMOOTH = 0.35  # Squared differences of neighbours, where white noise has 1.
 
 
 @cache
-def _cosines(size: int) -> Array:
+def cosines(size: int) -> Array:
     orders, places = np.indices((size, size))
     basis = np.cos(np.pi * orders * (places + 0.5) / size) * np.sqrt((2 - (orders == 0)) / size)
     return np.asarray(basis, np.float32)
@@ -32,12 +33,12 @@ def _transformed(matrices: list[Array], volumes: Array) -> Array:
 def to_cosines(functions: Array, shape: Shape) -> Array:
     """The orthonormal DCT of real (..., voxels)."""
     volumes = functions.reshape(-1, *shape)
-    return _transformed(list(map(_cosines, shape)), volumes).reshape(functions.shape)
+    return _transformed(list(map(cosines, shape)), volumes).reshape(functions.shape)
 
 
 def from_cosines(coefficients: Array, shape: Shape) -> Array:
     volumes = coefficients.reshape(-1, *shape)
-    return _transformed([_cosines(size).T for size in shape], volumes).reshape(coefficients.shape)
+    return _transformed([cosines(size).T for size in shape], volumes).reshape(coefficients.shape)
 
 
 @cache
@@ -90,21 +91,26 @@ def _around(volumes: Array) -> Array:
     return total
 
 
-def shrink(planes: Array, variance: Array, level_variance: float, shape: Shape) -> Array:
+def shrink(
+    planes: Array, variance: Array, level_variance: float, shape: Shape, drift: Array, along: Array
+) -> Array:
     """Shrink the coefficients (functions, 2, voxels) of functions with an RMS of 1, in place.
 
     A coefficient stays as far as it and its neighbours stand above the noise. The first, a
-    function's level, has `level_variance` times that noise; its gains are returned.
+    function's level, has `level_variance` times that noise; its gains are returned. Where
+    the share `drift` of interpolated empty frames was taken off, their noise is `along` times it.
     """
     ratio = np.square(planes[:, 0]) + np.square(planes[:, 1])
     ratio /= np.maximum(variance, _NEGLIGIBLE).astype(np.float32)[:, None]
+    if (at := drift > 0).any():
+        ratio[at, 1:] /= 1 + np.square(drift[at, None]) * along[1:]
     volumes = ratio.reshape(-1, *shape)
     around = _around(np.minimum(volumes, np.float32(_VOUCHED))).reshape(ratio.shape)
     evidence = np.maximum(_OWN * ratio + (1 - _OWN) * around, np.float32(_THRESHOLD))
     gains = 1 - np.square(_THRESHOLD / evidence)
 
     expected = _LEVEL * np.maximum(_around(volumes[:, :3, :3, :3])[:, 0, 0, 0] - 2, 0)
-    expected = np.maximum(expected, ratio[:, 0] - _THRESHOLD * level_variance)
+    expected = np.maximum(expected, ratio[:, 0] - _SURE_LEVEL * level_variance)
     gains[:, 0] = expected / (expected + level_variance)
     planes *= gains[:, None]
     return np.asarray(gains[:, 0])

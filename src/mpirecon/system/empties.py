@@ -18,7 +18,7 @@ class Noise(NamedTuple):
     drift: Array  # Its share of the total, or 0 where it does not stand out from the noise.
 
 
-def _chance(count: int) -> float:
+def chance(count: int) -> float:
     """The excess that a variance from `count` complex values reaches once in a thousand times."""
     return float(3.1 / np.sqrt(count) + 2.8 / count)
 
@@ -31,7 +31,7 @@ def pooled(variance: Array, count: int) -> Array:
     padded = np.pad(variance, reach, mode="reflect")
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1)
     local = np.median(windows, axis=1) / (1 - 0.31 / count)  # The median lies under the mean.
-    return np.where(variance > local * (1 + _chance(count)), variance, local)
+    return np.where(variance > local * (1 + chance(count)), variance, local)
 
 
 def calibration_noise(scan: Scan, spectra: Array) -> Noise:
@@ -46,8 +46,8 @@ def calibration_noise(scan: Scan, spectra: Array) -> Noise:
         return Noise(pooled(total, 1), pooled(total, 1), np.ones(len(total)))
     # Neighbouring second differences overlap, and so count about half.
     white = pooled(np.mean(np.abs(np.diff(values, 2)) ** 2, axis=1) / 6, (count - 1) // 2)
-    chance = 2.5 / np.sqrt(count) if count > ENOUGH else _chance(count - 1)
-    drifts = total > white * (1 + chance)
+    excess = 2.5 / np.sqrt(count) if count > ENOUGH else chance(count - 1)
+    drifts = total > white * (1 + excess)
     steady = np.where(drifts, white, pooled(total, count - 1))
     share = 1 - np.divide(white, total, out=np.ones(len(total)), where=drifts)
     return Noise(steady, np.where(drifts, total, steady), share)

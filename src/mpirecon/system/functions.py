@@ -12,11 +12,12 @@ from mpirecon.io.scan import Scan
 from mpirecon.solvers.windows import Shape
 from mpirecon.system import bursts, denoising
 from mpirecon.system.background import empty_mean, interpolated
+from mpirecon.system.detection import Detector
 from mpirecon.system.empties import ENOUGH, Noise, calibration_noise
 from mpirecon.system.rows import Rows
 from mpirecon.threads import results_of
 
-_SIGNIFICANT = 4.0  # Deviations by which a function's power must exceed that of its noise.
+_BLIND = 0.2  # The interpolated background's noise in a cosine, over that of a scan.
 _CACHED_BYTES = 1 << 21
 
 
@@ -100,6 +101,19 @@ class Reader:
     def _neighbours(self) -> Array:
         return bursts.neighbours(self.scan)
 
+    @cached_property
+    def _along(self) -> Array:
+        """For each cosine: how much of the empty frames' noise their interpolation brings along."""
+        scan, total = self.scan, np.zeros(int(np.prod(self.shape)), np.float32)
+        for at in blocks(self.empties, 16 * scan.frames):
+            pulses = (scan.empties_in_order[at, None] == np.arange(scan.frames)).astype(np.float32)
+            total += np.square(denoising.to_cosines(interpolated(scan, pulses), self.shape)).sum(0)
+        return total
+
+    @cached_property
+    def _detector(self) -> Detector:
+        return Detector(self.shape, self.empties, self._along > _BLIND)
+
     def spectra(self, channel: int, bins: Array) -> Array:
         spectra = self.scan.spectra(slice(0, self.scan.frames), channel, bins)
         bursts.mend_bursts(self.scan, spectra, self._neighbours)
@@ -145,21 +159,23 @@ class Reader:
         size = np.sqrt(np.einsum("ij,ij->i", parts, parts, dtype=float) / voxels)
         if not np.isfinite(size).all():
             raise self.scan.source.refuse("its values are too large. Rescale the file.")
-        doubt = _SIGNIFICANT * np.sqrt(1 / voxels + 1 / max(ENOUGH, self.empties))
-        live = size**2 > noise.white * (1 + doubt)
+        live, white = self._detector.judge(values, size, noise.white)
 
         units, planes = size[live], np.empty((live.sum(), 2, voxels), np.float32)
         np.divide(values[live].real, units[:, None], out=planes[:, 0])
         np.divide(values[live].imag, units[:, None], out=planes[:, 1])
         planes = denoising.to_cosines(planes, self.shape)
-        variance, total = noise.white[live] / units**2, noise.total.copy()
+        variance, total = white[live] / units**2, noise.total + white - noise.white
         if from_tail:
             variance = denoising.tail_variance(planes, self.shape)
             total[live] = variance * units**2
         share = 1 / self.empties if self._own_background else 0.0
-        level_gains = denoising.shrink(planes, variance, 1 + voxels * share, self.shape)
+        drift = noise.drift[live] * (share > 0 and self.background == "interpolated")
+        level_gains = denoising.shrink(
+            planes, variance, 1 + voxels * share, self.shape, drift, self._along
+        )
         shared = np.zeros(count)
-        shared[live] = share * noise.white[live] * (level_gains > 0.9) * (noise.drift[live] == 0)
+        shared[live] = share * white[live] * (level_gains > 0.9) * (noise.drift[live] == 0)
         return Functions(_sparse(planes, live), np.full(count, channel), bins, size, total, shared)
 
     def functions(self, spectra: Array, channel: int, bins: Array) -> Functions:

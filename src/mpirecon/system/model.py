@@ -17,6 +17,7 @@ from mpirecon.progress import progress
 from mpirecon.solvers.operands import Factors
 from mpirecon.solvers.tv.reduction import Basis, leading_directions
 from mpirecon.solvers.windows import Shape
+from mpirecon.system.agreement import column_offset, steadied_background
 from mpirecon.system.averaging import average
 from mpirecon.system.background import empty_mean
 from mpirecon.system.denoising import from_cosines, orderly_axes, to_cosines
@@ -186,20 +187,6 @@ def build_model(
     )
 
 
-def _offset(model: Model, background: Array, variance: float) -> Array | None:
-    """The error of the calibration's background, where the scan's differs by noise alone.
-
-    It counts once for each sample's worth of tracer, so with few empty frames it is the largest.
-    """
-    rows, known = model.rows, model.shared_variance > 0
-    difference = rows.weight * (rows.pick(background) - rows.pick(model.empty_mean))
-    expected = np.where(known, model.shared_variance + variance, np.inf)
-    surprise = np.abs(difference) / np.sqrt(expected)
-    if not known.any() or np.median(surprise[known]) > 1.5:
-        return None
-    return np.asarray(difference * (surprise < 6) * model.shared_variance / expected)
-
-
 def observe(
     model: Model,
     scan: Scan,
@@ -217,14 +204,16 @@ def observe(
     wanted: list[tuple[object, ...]] = [(scan, chosen, rows, divisor, model.factors)]
     if len(blanks):
         wanted += [(source, blanks, rows, empty_divisor if empty else divisor, None)]
-    signal, blank = [*results_of(average, wanted), None][:2]
-    assert signal is not None
+    signal, *others = results_of(average, wanted)
+    blank = next(iter(others), None)
     _warn_of_dead_channels(scan, rows, np.count_nonzero(signal.spectra, axis=1) > 0)
 
-    background = np.zeros_like(signal.spectra)
+    background, offset, drawn = np.zeros_like(signal.spectra), None, 0.0
     corrected = scan.background_corrected and not scan.is_bare
     if blank is not None and not corrected:
-        background = blank.spectra
+        background, drawn = steadied_background(model, signal.spectra, blank.spectra)
+        if blank.spread is not None:
+            offset = column_offset(model, blank.spectra, blank.spread**2 / len(blanks) / len(rows))
     elif not scan.background_corrected:
         background = model.empty_mean
         stand_in = "the calibration's stand in" if background.any() else "its background stays in"
@@ -232,10 +221,7 @@ def observe(
 
     # A moving object swells the spread of its frames, so that of the empty ones comes first.
     spread = blank.spread if blank is not None and blank.spread is not None else signal.spread
-    share = 1 / len(chosen) + (1 / len(blanks) if len(blanks) else 0)
+    share = 1 / len(chosen) + ((1 - drawn) / len(blanks) if len(blanks) else 0)
     y = rows.weight * (rows.pick(signal.spectra) - rows.pick(background))
-    offset = None
-    if blank is not None and blank.spread is not None and not corrected:
-        offset = _offset(model, background, blank.spread**2 / len(blanks) / len(rows))
     noise = None if spread is None else spread * float(np.sqrt(share))
     return Observation(y, noise, background, offset)

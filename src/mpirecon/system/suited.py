@@ -10,6 +10,8 @@ from mpirecon.system.rows import drive_frequencies
 
 # The paper's band, in multiples of the highest drive frequency of Open MPI.
 _LOWEST_HARMONIC, _HIGHEST_HARMONIC = 80e3 / (2.5e6 / 96), 24
+_UNDER_THE_SECOND = 1.5
+_TELL_DRIFT = 8  # Empty frames.
 
 
 def band(scan: Scan, default: Sequence[float]) -> list[float]:
@@ -24,6 +26,19 @@ def band(scan: Scan, default: Sequence[float]) -> list[float]:
     if not ((hertz >= low) & (hertz <= high)).any():
         low, high = hertz.min(), hertz.max()
     return [int(low), int(min(high, hertz.max() + 1))]
+
+
+def band_of_tv(calibrations: Sequence[Calibration], default: Sequence[float]) -> list[float]:
+    """`band`, down to the second harmonics where the empty frames tell how far they drift.
+
+    The lowest harmonics have the coarsest system functions, and so measure the total iron best.
+    """
+    scans = [scan for each in calibrations for scan in each.scans]
+    low, high = band(scans[0], default)
+    drive = () if scans[0].is_bare else drive_frequencies(scans[0])
+    if len(drive) and all(each.is_empty.sum() >= _TELL_DRIFT for each in scans):
+        low = min(low, int(_UNDER_THE_SECOND * max(drive)))
+    return [low, high]
 
 
 def background(calibrations: Sequence[Calibration], measurements: Sequence[Measurement]) -> str:

@@ -10,6 +10,7 @@ from mpirecon.arrays import Array
 from mpirecon.solvers.windows import Shape
 
 _BLIND = 8.0  # A sample wider than a voxel wipes out the finest ripples, so they are damped.
+_UNBLURRED = 0.7  # 1 suits an object that is smooth across cells, and −1 one made of whole cells.
 _KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
 
 
@@ -18,6 +19,9 @@ def _kriging(size: int, split: int, sample: float) -> Array:
 
     It is the best linear estimate for a stationary function that is seen through a sample
     `sample` voxels wide. Unlike a cosine series, it assumes nothing of the slope at the border.
+
+    Tracer does not fill cells evenly, so its cell means are already a blurred picture of it.
+    The blend undoes most of that blur, where a mean over the cell would apply it a second time.
     """
     if split == 1:
         return np.eye(size)
@@ -26,15 +30,16 @@ def _kriging(size: int, split: int, sample: float) -> Array:
     power[0] *= 0.5
     voxels, cells = np.arange(size), (np.arange(size * split) + 0.5) / split - 0.5
 
-    def covariance(places: Array, width: float) -> Array:
-        seen = power * np.sinc(cycles * sample) * np.sinc(cycles * width)
+    def covariance(places: Array, response: Array) -> Array:
+        seen = power * np.sinc(cycles * sample) * response
         ours, theirs = (np.exp(2j * np.pi * np.outer(each, cycles)) for each in (voxels, places))
         return np.asarray(((ours * seen) @ theirs.conj().T).real)
 
-    among = covariance(voxels, sample)
+    among = covariance(voxels, np.sinc(cycles * sample))
     ripples = np.diff(np.eye(size), 4, axis=0) / 16
     among += _BLIND * max(sample - 1, 0) * among[0, 0] * ripples.T @ ripples
-    weights = np.linalg.solve(among, covariance(cells, 1 / split))
+    unblurred = 1 + _UNBLURRED * np.square(np.pi * cycles / split) / 6
+    weights = np.linalg.solve(among, covariance(cells, unblurred))
     weights += (1 - weights.sum(axis=0)) / size  # A constant stays one.
     return np.asarray(weights / split)
 

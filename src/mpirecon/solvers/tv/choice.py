@@ -15,11 +15,10 @@ from mpirecon.solvers.tv.operator import Operator
 _ALPHAS = 100 * 0.5 ** np.arange(6, 36)
 _PROBED_DIRECTIONS, _MOST_PROBES = 1000, 24
 _NUDGE = 0.3  # Of the misfit: enough to average over the kinks of the solution.
-_CAUTION = 1.4  # What a degree of freedom costs. At 1, noise is now and then taken for tracer.
+_CAUTION = 1.2  # What a degree of freedom costs. At 1, noise is now and then taken for tracer.
 _CAUTION_OF_PATCHES = 3.0  # Their errors, from tracer beyond the windows, are far from white.
 _SPARE_ROWS = 16  # They keep a fit that follows every direction from seeming perfect.
 _BETTER = 0.002  # The least fall of the log score that is worth a smaller α.
-_JITTER = 0.02  # The same for each α passed over: on a plateau, the probes move the score by this.
 _INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the image.
 _STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
@@ -37,8 +36,8 @@ def _probes(directions: int) -> Array:
 def _steadiest(images: list[Array]) -> int:
     """The last place on the path at which the image changes about as little as it ever does.
 
-    Patches hear tracer that their windows leave out. Fitting that lowers the score as a real
-    object would, but sets an image in motion again that had come to rest.
+    The model has errors: a calibration's noise, or tracer that a patch's window leaves out. Fitting
+    them lowers the score as a real object would, but sets an image in motion that had come to rest.
     """
     sizes = np.linalg.norm(images[1:], axis=1) if len(images) > 1 else np.zeros(0)
     if not sizes.any():
@@ -73,10 +72,8 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
         unused = max(1 - freedom / (len(b) + spare), 0.02)
         score = np.log(np.square(fit - b).sum() + floor) - 2 * caution * np.log(unused)
         images.append(cells.voxel_means(cells.unpadded(descent.volumes[0])).ravel())
-        # The score stays flat for as long as the image is blank, which is no plateau.
-        passed_over = place - best - 1 if best else 0
-        if score < lowest - _BETTER - _JITTER * passed_over:
+        if score < lowest - _BETTER:
             best, lowest = place, score
         if place - best >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
             break
-    return float(_ALPHAS[best if operator.patches == 1 else _steadiest(images[: best + 1])])
+    return float(_ALPHAS[_steadiest(images[: best + 1])])

@@ -24,10 +24,12 @@ def adapted(volumes: Array) -> Array:
     """The toll of the second stage, from the first one's (batch, tracers, z, y, x).
 
     It spares the object and its rim. It is high around points, whose small amount a haze would
-    swamp, and low around a smooth object, whose faint tails are real.
+    swamp, and low around a smooth object, whose faint tails are real. Points have less of a rim:
+    blurred, they would need more iron for the same signal.
     """
     space = (2, 3, 4)
     unit = volumes / np.maximum(volumes.max(axis=(1, *space), keepdims=True), np.float32(1e-30))
     slopes = sum(np.square(np.diff(unit, axis=a)).sum((1, *space), keepdims=True) for a in space)
     roughness = slopes / np.maximum(np.square(unit).sum((1, *space), keepdims=True), 1)
-    return np.asarray(_HIGHEST * roughness / np.square(1 + _widened(unit) / _FAINT), np.float32)
+    spared = unit + (_widened(unit) - unit) / (1 + np.square(roughness))
+    return np.asarray(_HIGHEST * roughness / np.square(1 + spared / _FAINT), np.float32)
