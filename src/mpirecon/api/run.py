@@ -21,6 +21,7 @@ from mpirecon.solvers.operands import Factors
 from mpirecon.system import checks, fit
 from mpirecon.system.build import Recipe
 from mpirecon.system.calibration import Calibration
+from mpirecon.system.faintness import faintness
 from mpirecon.system.measurement import Measurement, unmarked_patches
 from mpirecon.system.modelled import pose_modelled
 from mpirecon.system.problem import Problem, pose
@@ -122,7 +123,7 @@ class Run:
             raise InputError(f"alpha: {alpha} chose no α ({flag}). Use auto, or a number.")
         return path.at(place), flag
 
-    def _warn_of_the_fit(self, image: Reconstruction) -> None:
+    def _warn_of_the_fit(self, image: Reconstruction, own_choice: bool) -> None:
         name = self.inputs.scans[0].name
         if image.facts.misfit:
             log.warning("%s: %s", name, image.facts.misfit)
@@ -134,11 +135,14 @@ class Run:
                 100 * share,
                 ", or raise rank" * self.solver.kind.is_reduced,
             )
+        elif own_choice and (doubt := faintness(self.problem, image.residual)):
+            log.warning("%s: %s", name, doubt)
 
     def result(self) -> tuple[Reconstruction, str]:
         """The image or the time series, and the flag of the choice of α."""
-        image, flag = self._one(self.own.alpha or self.settings.alpha)
-        self._warn_of_the_fit(image)
+        alpha = self.own.alpha or self.settings.alpha
+        image, flag = self._one(alpha)
+        self._warn_of_the_fit(image, alpha == "auto" and self.solver.kind.choose is not None)
         if self.own.group:
             film = solving.solve_series(
                 self.problem, self.solver, self.settings.options, image.alpha, self.measurement,

@@ -1,6 +1,6 @@
 """Where the empty frames of a scan and of its calibration agree, each corrects the other."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,16 @@ def column_offset(model: "Model", background: Array, variance: float) -> Array |
     return np.asarray(difference * (surprise < 6) * model.shared_variance / expected)
 
 
-def steadied_background(model: "Model", signal: Array, background: Array) -> tuple[Array, float]:
-    """The scan's background, drawn toward the calibration's, and the share of the way.
+class Steadied(NamedTuple):
+    background: Array
+    share: float = 0.0  # Of the way to the calibration's.
+    noise: float | None = (
+        None  # The norm of the noise that the scan's own had on the weighted rows.
+    )
+
+
+def steadied_background(model: "Model", signal: Array, background: Array) -> Steadied:
+    """The scan's background, drawn toward the calibration's.
 
     A real change is in the scan's other frames too, and noise is not. So the share is how far
     the difference shows up, reversed, in the data from which the background was taken off.
@@ -43,12 +51,12 @@ def steadied_background(model: "Model", signal: Array, background: Array) -> tup
     lengths = np.diff(model.basis.starts)
     weak = difference * (lengths <= np.median(lengths))  # Where the object disturbs least.
     if not weak.any():
-        return background, 0.0
+        return Steadied(background)
     products = weak * rows.weight * (rows.pick(background) - rows.pick(signal))
     share = min((products.sum() - np.linalg.norm(products)) / (weak @ weak), 1.0)
     # Tracer in the holder is faint in each row, but plain along the strongest directions.
     if share <= 0 or stand_out(np.square(model.basis.ut @ difference / deviation)[None], 1)[0]:
-        return background, 0.0
+        return Steadied(background)
     steadied, parts = background.copy(), np.where(rows.imaginary, 1j, 1)
     np.subtract.at(steadied, (rows.channel, rows.bin), share * parts * difference / rows.weight)
-    return steadied, float(share)
+    return Steadied(steadied, float(share), float(np.sqrt(share * difference @ difference)))

@@ -208,10 +208,10 @@ def observe(
     blank = next(iter(others), None)
     _warn_of_dead_channels(scan, rows, np.count_nonzero(signal.spectra, axis=1) > 0)
 
-    background, offset, drawn = np.zeros_like(signal.spectra), None, 0.0
+    background, offset, drawn, lone = np.zeros_like(signal.spectra), None, 0.0, None
     corrected = scan.background_corrected and not scan.is_bare
     if blank is not None and not corrected:
-        background, drawn = steadied_background(model, signal.spectra, blank.spectra)
+        background, drawn, lone = steadied_background(model, signal.spectra, blank.spectra)
         if blank.spread is not None:
             offset = column_offset(model, blank.spectra, blank.spread**2 / len(blanks) / len(rows))
     elif not scan.background_corrected:
@@ -221,6 +221,7 @@ def observe(
 
     # A moving object swells the spread of its frames, so that of the empty ones comes first.
     spread = blank.spread if blank is not None and blank.spread is not None else signal.spread
+    spread = lone if spread is None else spread  # One frame and one empty frame show no spread.
     share = 1 / len(chosen) + ((1 - drawn) / len(blanks) if len(blanks) else 0)
     y = rows.weight * (rows.pick(signal.spectra) - rows.pick(background))
     noise = None if spread is None else spread * float(np.sqrt(share))
