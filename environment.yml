@@ -24,5 +24,6 @@ dependencies:
       - snakemake==9.27.2
       - snakemake-executor-plugin-cluster-generic==1.0.9
       - snakemake-executor-plugin-slurm==2.8.0
+      - threadpoolctl==3.8.0
       - tqdm==4.70.2
       - urllib3==2.8.1

@@ -18,6 +18,7 @@ def blocks(count: int, bytes_each: int, budget: int | None = None) -> list[slice
 
 def along_axes(matrices: Sequence[Array], volumes: Array) -> Array:
     """Apply one matrix along each of the last three axes."""
-    planes = matrices[1] @ (volumes @ matrices[2].T)
+    lines = volumes.reshape(-1, volumes.shape[-1]) @ matrices[2].T
+    planes = matrices[1] @ lines.reshape(*volumes.shape[:-1], -1)
     flat = matrices[0] @ planes.reshape(*planes.shape[:-2], -1)
     return np.asarray(flat.reshape(*flat.shape[:-1], *planes.shape[-2:]))

@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ from typing import Any, TypeVar
 from mpirecon.cores import usable_cores
 
 Result = TypeVar("Result")
+_limits: list[Any] = []  # One for each caller that is inside `blas_on_own_thread`.
+_limiting = threading.Lock()
 
 
 def thread_count() -> int:
@@ -35,6 +38,28 @@ def _worker(_process: int, _caller: int, _index: int) -> ThreadPoolExecutor:
     Each calling thread, in each process, has its own, so that teams never wait on each other.
     """
     return ThreadPoolExecutor(1)
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def blas_on_own_thread() -> Iterator[None]:
+    """For products inside our threads, which would otherwise queue for BLAS's own.
+
+    The limit holds for the process, so whoever leaves last restores what the first one found.
+    """
+    with _limiting:
+        _limits.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _limiting:
+            _limits.pop().restore_original_limits()
 
 
 def run_together(

@@ -79,15 +79,24 @@ def tail_variance(planes: Array, shape: Shape) -> Array:
     return np.asarray(np.median(np.square(planes[..., finest]).sum(axis=1), axis=1) / np.log(2))
 
 
+@cache
+def _neighbours(shape: Shape) -> Array:
+    before = (np.indices(shape) >= 2).sum(axis=0)
+    inside = before + np.flip(before)
+    return np.asarray(np.maximum(inside, 1), np.float32)
+
+
 def _around(volumes: Array) -> Array:
     """The mean of the coefficients two places away. The next ones have the other parity."""
-    total, count = np.zeros_like(volumes), np.zeros((1, *volumes.shape[1:]), np.float32)
-    for axis in (1, 2, 3):
-        low, high = ((slice(None),) * axis + (each,) for each in (slice(None, -2), slice(2, None)))
-        for here, there in ((low, high), (high, low)):
-            total[here] += volumes[there]
-            count[here] += 1
-    total /= np.maximum(count, 1)
+    (depth, height, width), count = volumes.shape[1:], _neighbours(volumes.shape[1:])
+    total = np.zeros(volumes.shape, volumes.dtype)
+    for length, step in ((depth, height * width), (height, width)):
+        ours, theirs = (each.reshape(-1, length * step) for each in (total, volumes))
+        ours[:, : -2 * step] += theirs[:, 2 * step :]
+        ours[:, 2 * step :] += theirs[:, : -2 * step]
+    band = np.eye(width, k=2, dtype=volumes.dtype)  # Short lines are quicker as a product.
+    total += (volumes.reshape(-1, width) @ (band + band.T)).reshape(total.shape)
+    total /= count
     return total
 
 

@@ -26,11 +26,18 @@ def stand_out(ratios: Array, parts: int) -> Array:
     `ratios` are powers over that of the noise, each from `parts` real values.
     """
     counts = np.unique(np.geomspace(1, ratios.shape[1], _SCALES).astype(int))
-    means, variances = np.cumsum(ratios, axis=1)[:, counts - 1] / counts, 2 / (9 * parts * counts)
+    sums = np.add.reduceat(ratios, np.append(0, counts[:-1]), axis=1)
+    means, variances = np.cumsum(sums, axis=1) / counts, 2 / (9 * parts * counts)
     # The cube root of a mean power is nearly normal (Wilson and Hilferty).
     together = (np.cbrt(means) - 1 + variances > _SIGNIFICANT * np.sqrt(variances)).any(axis=1)
     alone = parts / 2 * ratios.max(axis=1) > np.log(ratios.shape[1] / _RARELY)
     return np.asarray(together | alone)
+
+
+def loud(size: Array, white: Array, voxels: int, empties: int) -> Array:
+    """Whether each function's RMS shows signal above the variance `white`, which may be 0."""
+    excess = _SIGNIFICANT * np.sqrt(1 / voxels + 1 / max(ENOUGH, empties))
+    return np.asarray(size**2 > white * (1 + excess))
 
 
 @dataclass(frozen=True)
@@ -51,14 +58,21 @@ class Detector:
         places = np.argsort(orders, kind="stable")
         return np.asarray(places[~self.blind.reshape(self.shape)[z, y, x].ravel()[places]])
 
-    def _coarse_power(self, values: Array) -> Array:
-        """Of complex (functions, voxels). The parts stay side by side, which spares a copy."""
+    @cached_property
+    def _cosines(self) -> tuple[Array, ...]:
+        """The last takes real and imaginary parts that lie side by side, which spares a copy."""
         z, y, x = (cosines(size)[:n] for size, n in zip(self.shape, self._corner, strict=True))
+        return z, y, np.kron(x.T, np.eye(2, dtype=x.dtype))
+
+    def _coarse_power(self, values: Array, size: Array) -> Array:
+        """Of complex (functions, voxels), in units of their mean power."""
+        z, y, x = self._cosines
         planes = z @ values.view(values.real.dtype).reshape(len(values), self.shape[0], -1)
         lines = y @ planes.reshape(-1, self.shape[1], 2 * self.shape[2])
-        lines = lines.reshape(-1, 2 * self.shape[2])
-        real, imaginary = (lines @ np.kron(x, part).T for part in np.eye(2, dtype=x.dtype))
-        return np.asarray((real**2 + imaginary**2).reshape(len(values), -1))
+        parts = (lines.reshape(-1, len(x)) @ x).reshape(len(values), -1)
+        parts /= np.maximum(size, np.finfo(parts.dtype).tiny).astype(parts.dtype)[:, None]
+        np.square(parts, out=parts)
+        return np.asarray(parts[:, ::2] + parts[:, 1::2])
 
     def judge(self, values: Array, size: Array, white: Array) -> tuple[Array, Array]:
         """Which functions hold signal, and the variance of their noise.
@@ -66,13 +80,14 @@ class Detector:
         `size` is their RMS, and `white` the variance that the empty frames tell, or 0.
         """
         voxels, count = values.shape[1], max(ENOUGH, self.empties)
-        loud = size**2 > white * (1 + _SIGNIFICANT * np.sqrt(1 / voxels + 1 / count))
+        plain = loud(size, white, voxels, self.empties)
         beyond = voxels - int(np.prod(self._corner))
         if beyond < 2 * ENOUGH or len(self._tested) < 4 or not white.all():
-            return loud, white
-        power = self._coarse_power(values)
-        rest = (voxels * size**2 - power.sum(axis=1, dtype=float)) / beyond
+            return plain, white
+        power = self._coarse_power(values, size)
+        rest = size**2 * (voxels - power.sum(axis=1)) / beyond
         agrees = np.abs(rest / white - 1) < chance(count // 2)
         noise = np.where(agrees, rest, white)
-        found = stand_out(power[:, self._tested] / noise[:, None], 2)
-        return found | (loud & ~agrees), noise
+        over_noise = np.minimum(size**2 / noise, 1e20).astype(power.dtype)
+        found = stand_out(power.take(self._tested, axis=1) * over_noise[:, None], 2)
+        return found | (plain & ~agrees), noise

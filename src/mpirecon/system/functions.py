@@ -12,10 +12,10 @@ from mpirecon.io.scan import Scan
 from mpirecon.solvers.windows import Shape
 from mpirecon.system import bursts, denoising
 from mpirecon.system.background import empty_mean, interpolated
-from mpirecon.system.detection import Detector
+from mpirecon.system.detection import Detector, loud
 from mpirecon.system.empties import ENOUGH, Noise, calibration_noise
 from mpirecon.system.rows import Rows
-from mpirecon.threads import results_of
+from mpirecon.threads import blas_on_own_thread, results_of
 
 _BLIND = 0.2  # The interpolated background's noise in a cosine, over that of a scan.
 _CACHED_BYTES = 1 << 21
@@ -83,6 +83,7 @@ class Reader:
     rows: Rows
     background: Array | str
     divisor: Array | None
+    thorough: bool = False  # Whether to search for functions that are weaker than their noise.
 
     @property
     def shape(self) -> Shape:
@@ -155,15 +156,18 @@ class Reader:
         self, spectra: Array, channel: int, bins: Array, noise: Noise, from_tail: bool
     ) -> Functions:
         values = self._values(spectra, channel, bins, noise.drift)
-        (count, voxels), parts = values.shape, values.view(values.real.dtype)
-        size = np.sqrt(np.einsum("ij,ij->i", parts, parts, dtype=float) / voxels)
+        (count, voxels), size = values.shape, _rms(values)
         if not np.isfinite(size).all():
             raise self.scan.source.refuse("its values are too large. Rescale the file.")
-        live, white = self._detector.judge(values, size, noise.white)
+        if self.thorough:
+            live, white = self._detector.judge(values, size, noise.white)
+        else:
+            live, white = loud(size, noise.white, voxels, self.empties), noise.white
 
         units, planes = size[live], np.empty((live.sum(), 2, voxels), np.float32)
-        np.divide(values[live].real, units[:, None], out=planes[:, 0])
-        np.divide(values[live].imag, units[:, None], out=planes[:, 1])
+        parts = values[live].view(values.real.dtype).reshape(-1, voxels, 2).swapaxes(1, 2)
+        units = np.maximum(units, np.finfo(parts.dtype).tiny)
+        np.divide(parts, units.astype(parts.dtype)[:, None, None], out=planes)
         planes = denoising.to_cosines(planes, self.shape)
         variance, total = white[live] / units**2, noise.total + white - noise.white
         if from_tail:
@@ -186,7 +190,18 @@ class Reader:
             own = Noise(*(each[at] for each in noise))
             return self._denoised(spectra[at], channel, bins[at], own, from_tail)
 
-        return Functions.stacked(results_of(denoised, [(at,) for at in parts]))
+        with blas_on_own_thread():
+            return Functions.stacked(results_of(denoised, [(at,) for at in parts]))
+
+
+def _rms(values: Array) -> Array:
+    """Of complex rows: in their own precision, which is ten times faster, if that has the range."""
+    parts = values.view(values.real.dtype)
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.vecdot(parts, parts).astype(float)
+    if not ((squares > 1e-25) & (squares < 1e35)).all():
+        squares = np.einsum("ij,ij->i", parts, parts, dtype=float)
+    return np.asarray(np.sqrt(squares / values.shape[1]))
 
 
 def _sparse(planes: Array, live: Array) -> Any:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -28,6 +28,7 @@ from mpirecon.threads import results_of
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
 _RANK = 1500
+_PLENTY = 3500  # Functions. Beside so many loud ones, weak ones gained under 0.2 dB.
 _ENTRIES = 30_000_000  # Of the sparse matrix: this bounds the memory.
 _QUIETEST = 1e-4  # Of the median variance. Less is rounding, not a good row.
 _FEW_FRAMES = 8  # What a given variance is taken to rest on.
@@ -114,6 +115,15 @@ def _read(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]:
     return Functions.stacked(found).strongest(_ENTRIES), own_mean
 
 
+def _functions(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]:
+    """As `_read`. Weak functions are slow to find, so they are sought where loud ones are few."""
+    if np.count_nonzero(~rows.imaginary) > 2 * _PLENTY and all(e.empties > 1 for e in readers):
+        found, own_mean = _read(readers, rows)
+        if len(found.size) >= _PLENTY or found.coefficients.nnz > _ENTRIES / 2:
+            return found, own_mean
+    return _read([replace(each, thorough=True) for each in readers], rows)
+
+
 def _variances(found: Functions, weighting: str, measured: bool, given: Array | None) -> Array:
     """What each component's square is divided by."""
     noise = found.noise
@@ -153,7 +163,7 @@ def build_model(
         raise InputError(f"weighting: {weighting!r} is unknown. Choose from {list(_WEIGHTINGS)}.")
     pairs = zip(calibrations, divisors, strict=True)
     readers = [Reader(scan, rows, background, divisor) for scan, divisor in pairs]
-    (found, own_mean), shape = _read(readers, rows), readers[0].shape
+    (found, own_mean), shape = _functions(readers, rows), readers[0].shape
     if not len(found.size):
         raise _no_signal(calibrations[0])
     measured = all(each.empties > 1 for each in readers)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpirecon.arrays import Array
+from mpirecon.arrays import Array, along_axes
 from mpirecon.solvers.windows import Shape
 
 _BLIND = 8.0  # A sample wider than a voxel wipes out the finest ripples, so they are damped.
@@ -42,11 +42,6 @@ def _kriging(size: int, split: int, sample: float) -> Array:
     weights = np.linalg.solve(among, covariance(cells, unblurred))
     weights += (1 - weights.sum(axis=0)) / size  # A constant stays one.
     return np.asarray(weights / split)
-
-
-def _across_planes(matrix: Array, volumes: Array) -> Array:
-    """Along z, in products so small that BLAS wakes no thread to spin beside the kernels'."""
-    return np.asarray((matrix @ volumes.swapaxes(-3, -2)).swapaxes(-3, -2))
 
 
 @dataclass(frozen=True)
@@ -104,13 +99,11 @@ class Cells:
 
     def amounts(self, volumes: Array) -> Array:
         """The voxel amounts that give the same signal."""
-        z, y, x = self.blends
-        return _across_planes(z, y @ (volumes @ x.T))
+        return along_axes(self.blends, volumes)
 
     def spread(self, amounts: Array) -> Array:
         """The adjoint of `amounts`."""
-        z, y, x = self.blends
-        return np.asarray(y.T @ _across_planes(z.T, amounts) @ x)
+        return along_axes([each.T for each in self.blends], amounts)
 
     def voxel_means(self, fine: Array) -> Array:
         """Of (..., Z', Y', X') without padding."""

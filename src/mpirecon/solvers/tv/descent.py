@@ -4,6 +4,8 @@ The rows of K are near orthonormal and the singular values s sit in the data ter
 proximal step is exact. So the system's condition does not slow the iteration.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from mpirecon.arrays import Array
@@ -11,7 +13,7 @@ from mpirecon.solvers.tv.cells import Stencils
 from mpirecon.solvers.tv.data import linear_gains
 from mpirecon.solvers.tv.kernels import shrink
 from mpirecon.solvers.tv.operator import Operator
-from mpirecon.threads import run_together, shares, thread_count
+from mpirecon.threads import blas_on_own_thread, run_together, shares, thread_count
 
 _ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
@@ -27,13 +29,18 @@ def _each_image(values: Array) -> Array:
     return values.astype(np.float32).reshape(-1, 1, 1, 1, 1)
 
 
+def _by_volume(values: Array) -> Array:
+    return values.reshape(-1, *values.shape[2:])
+
+
 class Descent:
     """The state for a batch of data b. It starts at zero, and can be carried on to another λ."""
 
     def __init__(self, operator: Operator, stencils: Stencils, b: Array) -> None:
         self.operator, self.stencils, self.b = operator, stencils, b
         shape = (len(b), operator.tracers, *operator.cells.padded)
-        self.volumes, self._state, self._back, self._pull = np.zeros((4, *shape), np.float32)
+        self.volumes, self._state, self._pull = np.zeros((3, *shape), np.float32)
+        self._back, self._ahead = np.zeros((2, *shape[:2], *operator.cells.shape), np.float32)
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
         self._fields = np.zeros((count, len(stencils.taps), size), np.float32)
@@ -52,16 +59,25 @@ class Descent:
         steps = _REACH * height / (penalties + _PACE * self.noise_pull())
         return np.asarray(np.clip(steps, 1e-3, 1e12))
 
-    def _shrink(self, given: Array, radii: Array, first: int, end: int) -> None:
-        given, volumes, pull = (
-            each.reshape(len(radii), -1) for each in (given, self.volumes, self._pull)
+    def _move(self, step: Array, paid: Array, radii: Array, at: slice) -> None:
+        """The primal step of some volumes, of which each image has one for each tracer."""
+        by, cells = self.stencils, self.operator.cells
+        volumes, state, pull, back, ahead = (
+            _by_volume(each)[at]
+            for each in (self.volumes, self._state, self._pull, self._back, self._ahead)
         )
-        by, ceiling = self.stencils, self.operator.cells.ceiling
-        for i in range(first, end):
+        given = cells.spread(-step[at] * back)
+        given += state
+        given -= paid[at]
+        for i, (fields, own) in enumerate(zip(self._fields[at], radii[at], strict=True)):
             shrink(
-                given[i], volumes[i], pull[i], self._fields[i], ceiling,
-                by.shifts, by.taps, by.ends, radii[i], by.margin, _INNER_STEPS,
+                given[i].ravel(), volumes[i].ravel(), pull[i].ravel(), fields, cells.ceiling,
+                by.shifts, by.taps, by.ends, own, by.margin, _INNER_STEPS,
             )  # fmt: skip
+        change = np.subtract(volumes, state, out=given)
+        ahead[:] = cells.amounts(volumes + change)
+        change *= _RELAXATION
+        state += change
 
     def run(self, penalties: Array, steps: Array, toll: Array | float) -> None:
         """One round. `toll` is the price of each cell's amount, in the unit of its differences."""
@@ -70,24 +86,30 @@ class Descent:
         gains, drive = keep * dual_steps, -dual_steps * s * self.b / (s**2 + dual_steps)
         keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
         reach = np.clip(steps * penalties, 1e-15, 1e15)
-        radii = np.outer(np.repeat(reach, self.operator.tracers), self.stencils.radii)
-        radii, step, paid = radii.astype(np.float32), _each_image(steps), _each_image(reach) * toll
+        tracers = self.operator.tracers
+        radii = np.outer(np.repeat(reach, tracers), self.stencils.radii).astype(np.float32)
+        step, reaches = (_by_volume(_each_image(np.repeat(e, tracers))) for e in (steps, reach))
+        paid = reaches * (toll if isinstance(toll, float) else _by_volume(toll))
         growth = _each_image(reach / self._reach)  # The fields are in proportion to it.
         self._pull *= growth
-        self._fields *= np.repeat(growth.ravel(), self.operator.tracers)[:, None, None]
+        self._fields *= np.repeat(growth.ravel(), tracers)[:, None, None]
         # A much longer step would hurl the image along the old duals.
         eased = np.minimum(_GROWTH * self._steps / steps, 1)
         self._duals *= eased[:, None]
         self._back *= _each_image(eased)
         self._reach, self._steps = reach, steps
-        ranges = shares(len(radii), thread_count() if self.volumes.size > _SHARED_CELLS else 1)
+        large = self.volumes.size > _SHARED_CELLS
+        ranges = shares(len(radii), thread_count() if large else 1)
+        work = [(step, paid, radii, slice(*each)) for each in ranges]
+        alone = blas_on_own_thread if large else nullcontext
         for _ in range(_ROUND):
-            given = self._state - step * self._back - paid
-            run_together(self._shrink, [(given, radii, *each) for each in ranges])
-            change = self.volumes - self._state
-            offsets = keep * self._duals + drive
-            duals, back = self.operator.there_and_back(self.volumes + change, gains, offsets)
-            self._state += _RELAXATION * change
+            with alone():
+                run_together(self._move, work)
+            duals, back = self.operator.there_and_back(
+                self._ahead, gains, keep * self._duals + drive
+            )
             self._duals += _RELAXATION * (duals - self._duals)
             self._back += _RELAXATION * (back - self._back)
-        self.fit = s * self.operator.forward(self.volumes)
+        with alone():
+            amounts = self.operator.cells.amounts(self.volumes)
+        self.fit = s * self.operator.directions(amounts)

@@ -113,15 +113,24 @@ def add_sketched_gram(
     first: int, out: Array,
 ) -> None:  # fmt: skip
     """out += AᵀAΩ for Ω's columns from `first` on. A is CSR, and Ω[j, places[j]] = signs[j]."""
-    width = out.shape[1]
-    sketch = np.empty(width + 1)  # The last takes what falls outside, which spares a branch.
-    for row in range(len(starts) - 1):
-        own, values = columns[starts[row] : starts[row + 1]], entries[starts[row] : starts[row + 1]]
-        sketch[:] = 0
+    width, row = out.shape[1], 0
+    ours, theirs = np.empty(width + 1), np.empty(width + 1)  # The last takes what falls outside.
+    while row < len(starts) - 1:
+        start, end = starts[row], starts[row + 1]
+        own = columns[start:end]
+        # Real and imaginary parts mostly fill the same columns, and then share one pass.
+        paired = row + 2 < len(starts) and starts[row + 2] - end == len(own)
+        for i in range(len(own) if paired else 0):
+            paired &= own[i] == columns[end + i]
+        values, others = entries[start:end], entries[end if paired else start :]
+        ours[:], theirs[:] = 0, 0
         for i in range(len(own)):
             place = places[own[i]] - first
-            sketch[place if 0 <= place < width else width] += signs[own[i]] * values[i]
+            place = place if 0 <= place < width else width
+            ours[place] += signs[own[i]] * values[i]
+            theirs[place] += signs[own[i]] * others[i] * paired
         for i in range(len(own)):
-            target, value = out[own[i]], values[i]
+            target, value, other = out[own[i]], values[i], others[i]
             for j in range(width):
-                target[j] += value * sketch[j]
+                target[j] += value * ours[j] + other * theirs[j]
+        row += 1 + paired

@@ -91,35 +91,41 @@ class Operator:
         split = directions.reshape(len(block.windows), -1, len(block.vt)).swapaxes(0, 1)
         return split.reshape(len(split), -1)
 
-    def _takes_kernel(self, volumes: Array) -> bool:
-        return len(volumes) <= _FEW and self.patches == 1
+    def _takes_kernel(self, amounts: Array) -> bool:
+        return len(amounts) <= _FEW and self.patches == 1
 
-    def forward(self, volumes: Array) -> Array:
-        if self._takes_kernel(volumes):  # Threads of BLAS would go on spinning beside it.
-            ones = np.ones((len(volumes), self.size), np.float32)
-            return self.there_and_back(volumes, ones, 0 * ones)[0]
-        amounts = self.cells.amounts(volumes)
+    def directions(self, amounts: Array) -> Array:
+        """Of the voxel amounts (batch, tracers, z, y, x)."""
+        if self._takes_kernel(amounts):  # Threads of BLAS would go on spinning beside it.
+            ones = np.ones((len(amounts), self.size), np.float32)
+            return self.there_and_back(amounts, ones, 0 * ones)[0]
         return np.hstack(
             [self._by_volume(b, self._gather(b, amounts) @ b.vt.T) for b in self.blocks]
         )
 
-    def adjoint(self, directions: Array) -> Array:
+    def _onto_voxels(self, directions: Array) -> Array:
         pairs = zip(self.blocks, self.spans, strict=True)
         parts = [self._scatter(b, self._by_patch(b, directions[:, at]) @ b.vt) for b, at in pairs]
-        return self.cells.spread(sum(parts[1:], parts[0]))
+        return np.asarray(sum(parts[1:], parts[0]))
 
-    def there_and_back(self, volumes: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
-        """gains · forward(volumes) + offsets, and the adjoint of that."""
-        if not self._takes_kernel(volumes):
-            duals = gains * self.forward(volumes) + offsets
-            return duals, self.adjoint(duals)
+    def forward(self, volumes: Array) -> Array:
+        return self.directions(self.cells.amounts(volumes))
+
+    def adjoint(self, directions: Array) -> Array:
+        return self.cells.spread(self._onto_voxels(directions))
+
+    def there_and_back(self, amounts: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
+        """gains · directions(amounts) + offsets, and the adjoint of that on the voxels."""
+        if not self._takes_kernel(amounts):
+            duals = gains * self.directions(amounts) + offsets
+            return duals, self._onto_voxels(duals)
         (block,) = self.blocks
-        seen, duals = self._gather(block, self.cells.amounts(volumes)), np.empty_like(offsets)
+        seen, duals = self._gather(block, amounts), np.empty_like(offsets)
         ranges = shares(self.size, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
         backs = np.empty((len(ranges), *seen.shape), np.float32)
         common = *block.packed, seen, gains, offsets, duals
         run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
-        return duals, self.cells.spread(self._scatter(block, backs.sum(axis=0)))
+        return duals, self._scatter(block, backs.sum(axis=0))
 
     @cached_property
     def norm(self) -> float:
