@@ -23,6 +23,7 @@ from mpirecon.grid import Grid
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
 from mpirecon.io.truth import stored_truth
+from mpirecon.notices import DataWarning
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
 from mpirecon.solvers.operands import Factors
@@ -68,7 +69,9 @@ def scored(case: Case, folder: Path) -> dict[str, float]:
         np.savez(kept, **papers_images(calibration, scan))
     paper, truth = np.load(kept), stored_truth(scan, case.grid.shape)
     assert truth is not None
-    image = mpirecon.reconstruct(calibration, scan).concentration
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        image = mpirecon.reconstruct(calibration, scan).concentration
     theirs, along_std = psnr(paper["all"], truth).max(), psnr(paper["std"], truth)
 
     def loss(guide: Array) -> float:
@@ -80,6 +83,7 @@ def scored(case: Case, folder: Path) -> dict[str, float]:
         "`tv`, dB": psnr(image, truth)[0],
         "Gain, dB": psnr(image, truth)[0] - theirs,
         "Iron, %": 100 * (image.sum() / truth.sum() - 1),
+        "Warnings": sum(issubclass(each.category, DataWarning) for each in raised),
         "Paper over a blank, dB": theirs - psnr(np.zeros(truth.shape), truth)[0],
         "STD's loss by `tv`, dB": loss(image),
         "STD's loss by the pilot, dB": loss(paper["pilot"]),
@@ -100,10 +104,13 @@ def simulated(cases: list[Case], folder: Path) -> Iterator[tuple[str, str]]:
             _row(*["---"] * (5 + len(found[0])))
         size, values = "×".join(map(str, case.grid.size)), found[-1].values()
         _row(case.name, case.kind, size, case.noise, case.frames, *(f"{e:.1f}" for e in values))
-    _, _, gain, iron, _, by_tv, by_pilot = np.array([list(each.values()) for each in found]).T
+    _, _, gain, iron, warned, _, by_tv, by_pilot = np.array([[*e.values()] for e in found]).T
+    right = np.abs(iron) <= 5
     yield "Mean gain over the paper's best", f"{gain.mean():.2f} dB"
     yield "Least gain", f"{gain.min():.2f} dB"
-    yield "Total iron within 5 %", f"{np.sum(np.abs(iron) <= 5)} of {len(cases)}"
+    yield "Total iron within 5 %", f"{right.sum()} of {len(cases)}"
+    for name, which in (("these", right), ("the others", ~right)):
+        yield f"Warnings, among {name}", f"{np.count_nonzero(warned[which])} of {which.sum()}"
     for name, losses in (("`tv`", by_tv), ("the pilot", by_pilot)):
         value = f"{np.sum(losses <= 1)} of {len(cases)}; at worst {losses.max():.1f} dB"
         yield f"STD nearest to {name}, within 1 dB of its best α", value
