@@ -21,6 +21,7 @@ from mpirecon.system.agreement import steadied_background
 from mpirecon.system.detection import Detector, stand_out
 from mpirecon.system.model import build_model, observe
 from mpirecon.system.rows import Rows, band_bins
+from running import snakemake
 
 SCANNER = Scanner(2.5e6, (102, 96, 99), 24, drive_axes=2)
 GRID = Grid.of([21, 21, 1], [26, 26, 4])
@@ -116,6 +117,17 @@ def test_a_faint_scan_says_so_and_blames_no_calibration(mmol, frames, said):
         assert len(texts) == 1 and said in texts[0] and "m.mdf" in texts[0]
     else:
         assert not texts and iron == pytest.approx(1, abs=0.05)
+
+
+def test_a_study_names_its_faint_scans():
+    write_calibration(CALIBRATION, SCANNER, GRID, 1, 0)
+    scans = []
+    for name, mmol in (("dim", 0.1), ("bright", 100)):
+        scan_of(1, 20, mmol)
+        scans.append({"name": name, "file": str(SCAN.rename(f"{name}.mdf"))})
+    config = {"name": "lab", "calibration": "c.mdf", "measurements": scans, "methods": ["tv"]}
+    said = snakemake(config | {"ranks": [], "weightings": ["whitened"]}, "reconstructions")
+    assert "dim: the signal is faint" in said and "bright: the signal" not in said
 
 
 @pytest.mark.parametrize(("lines", "lowest"), [(21, 39062), (5, 80000)])

@@ -82,6 +82,15 @@ def test_a_matrix_over_the_budget_loses_its_weakest_rows(calibrations, monkeypat
     assert relative(model.s[:20], whole.s[:20]) < 0.1
 
 
+def test_weak_functions_are_sought_only_where_loud_ones_are_few(calibrations, monkeypatch):
+    noisy, thorough, _ = calibrations
+    monkeypatch.setattr(models, "_PLENTY", 1)
+    loud = len(model_of(noisy).rows)
+    assert loud < len(thorough.rows)
+    monkeypatch.setattr(models, "_PLENTY", loud // 2 + 1)  # A function has two rows.
+    np.testing.assert_array_equal(model_of(noisy).rows.bin, thorough.rows.bin)
+
+
 def test_the_three_weightings_and_a_given_variance(lab):
     def loudness(model):
         return np.mean(model.rows.weight[model.rows.channel == 0]) / model.rows.weight[-20:].mean()

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import mpirecon
-from mpirecon import cores, team
+from mpirecon import cores, team, threads
 from mpirecon.solvers import kaczmarz
-from mpirecon.threads import _worker, run_together, thread_count
+from mpirecon.threads import _worker, blas_on_own_thread, run_together, thread_count
 from running import ENVIRONMENT
 
 MATRIX = np.random.default_rng(0).standard_normal((70, 2700), np.float32)
@@ -154,3 +155,16 @@ def test_a_pause_counts_as_rest(monkeypatch):
     assert team.Team(2).size == 1
     team._account.last_run = time.perf_counter() - 1
     assert team.Team(2).size == 2
+
+
+def test_blas_gets_its_threads_back_whichever_caller_leaves_last():
+    def counts():
+        return {each["num_threads"] for each in threads._blas().info()}
+
+    with threadpool_limits(2, "blas"):
+        first, second = blas_on_own_thread(), blas_on_own_thread()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == {2}

@@ -231,8 +231,9 @@ def test_an_object_across_four_patches_has_no_seams(slab, step):
 
 @pytest.mark.parametrize("sample", [0.3, 1, 2])
 def test_cells_get_the_signal_of_their_own_place_whatever_the_sample(sample):
-    (_, _, blend), turn = Cells((1, 1, 20), (1, 1, 2), (1, 1, sample)).blends, 0.12
+    line, turn = Cells((1, 1, 20), (1, 1, 2), (1, 1, sample)), 0.12
     scans = np.cos(2 * np.pi * turn * np.arange(20) + 1) * np.sinc(turn * sample)
     cells = np.cos(2 * np.pi * turn * (np.arange(40) / 2 - 0.25) + 1)
-    assert relative((2 * scans @ blend)[9:-9], cells[6:-6]) < 0.02 * max(1, sample)
-    assert np.linalg.norm(blend, 2) < 1.2
+    found = line.unpadded(line.spread(2 * scans[None, None])).ravel()
+    assert relative(found[6:-6], cells[6:-6]) < 0.02 * max(1, sample)
+    assert np.linalg.norm(line.blends[2], 2) < 1.2

@@ -1,5 +1,6 @@
 """The array type, and cutting long axes into blocks of bounded memory."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,13 @@ def blocks(count: int, bytes_each: int, budget: int | None = None) -> list[slice
     """Slices that cover `count` items, each within the budget or one item long."""
     step = max(1, (budget or BLOCK_BYTES) // max(1, bytes_each))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float32) -> Array:
+    """They start on a cache line, so that a vector does not straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 64, np.uint8)
+    return spare[-spare.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def along_axes(matrices: Sequence[Array], volumes: Array) -> Array:

@@ -13,6 +13,8 @@ from llvmlite import binding
 from mpirecon.cache import spare_cache, usual_cache
 from mpirecon.errors import InputError
 
+_INLINED = Path(__file__).with_name("solvers")  # Holds all that kernels take from other files.
+
 
 def cpu_features() -> str:
     """The instruction sets that Numba compiles for."""
@@ -38,7 +40,7 @@ def kernel(*argument_types: Any, **options: Any) -> Callable[[Any], Any]:
         config: Any = numba.config
         identity = f"{numba.__version__} {config.CPU_NAME} {binding.get_host_cpu_name()}"
         digest = hashlib.sha256((identity + cpu_features()).encode())
-        for source in sorted(Path(inspect.getfile(function)).parent.glob("*.py")):
+        for source in [Path(inspect.getfile(function)), *sorted(_INLINED.rglob("*.py"))]:
             digest.update(source.read_bytes())
         chosen, flags = config.CACHE_DIR, {"nogil": True, "error_model": "numpy", **options}
         try:

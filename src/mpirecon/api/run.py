@@ -70,7 +70,7 @@ class Run:
 
     def _modelled(self) -> Problem:
         # Loading Numba takes one core, so it suits the time in which the scan is being hashed.
-        from mpirecon.solvers.tv import kernels  # noqa: F401
+        from mpirecon.solvers.tv import descent  # noqa: F401
 
         return pose_modelled(
             self.steps.models(), self.calibrations, self.measurement,

@@ -1,13 +1,12 @@
 """Algorithm 1 of the paper, for many α or many frames in shared passes over the matrix."""
 
-import math
 import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from mpirecon.arrays import Array, blocks
+from mpirecon.arrays import Array, aligned_zeros, blocks
 from mpirecon.progress import progress
 from mpirecon.solvers import barrier
 from mpirecon.solvers.kernels import BLOCK, gram_blocks, row_products, sweep_slabs
@@ -24,16 +23,9 @@ _SECONDS_PER_SPIN = 4e-10
 _PATIENCE = 3e-4  # Seconds. A thread that is later than this has lost its core.
 
 
-def _aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(math.prod(shape) + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + math.prod(shape)].reshape(shape)
-
-
 def _scratch(images: int) -> tuple[Array, Array]:
     """One thread's steps η, in float64 for the solve and float32 for the update."""
-    return np.empty((BLOCK, images)), _aligned_zeros(images, BLOCK)
+    return np.empty((BLOCK, images)), aligned_zeros(images, BLOCK)
 
 
 def _share_out(work: Callable[[int, int], None], count: int, multiple: int, entries: int) -> None:
@@ -76,7 +68,7 @@ class Kaczmarz:
         (n, m), count = self.matrix.shape, len(alphas)
         slabs = shares(m, min(thread_count(), m // _COLUMNS_PER_THREAD), DEPTH * LANES)
         # Rows are an odd number of whole cache lines, which spreads them over the cache.
-        x = _aligned_zeros(count, (-(-m // 16) | 1) * 16)
+        x = aligned_zeros(count, (-(-m // 16) | 1) * 16)
         arrivals = barrier.counters(len(slabs))
         work = partial(
             sweep_slabs,
@@ -88,7 +80,7 @@ class Kaczmarz:
             x,
             np.zeros_like(x),
             np.zeros((n, count), np.float32),
-            _aligned_zeros(2, len(slabs), count, BLOCK),
+            aligned_zeros(2, len(slabs), count, BLOCK),
             arrivals,
             np.array([*(start for start, _ in slabs), m], np.int64),
             sweeps,

@@ -18,12 +18,12 @@ LANES, IMAGES = (16, 5) if "+avx512f" in cpu_features() else (8, 3)
 DEPTH = 4  # Rows of a dot tile, and vectors across an update tile.
 
 _FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
-_VECTOR = ir.VectorType(_FLOAT, LANES)
-_ZEROS = _VECTOR(None)
+VECTOR = ir.VectorType(_FLOAT, LANES)
+_ZEROS = VECTOR(None)
 _SUFFIX = f"v{LANES}f32"
 
 
-class _Vectors:
+class Vectors:
     """Emits vector operations on 2-D float32 arrays, each a pair of Numba type and value."""
 
     def __init__(self, context: Any, builder: Any) -> None:
@@ -73,13 +73,13 @@ class _Vectors:
         return self.builder.icmp_signed("<", lanes, self.splat(left))
 
     def _at(self, row: Any, column: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(row, [column]), _VECTOR.as_pointer())
+        return self.builder.bitcast(self.builder.gep(row, [column]), VECTOR.as_pointer())
 
     def load(self, row: Any, column: Any, mask: Any = None) -> Any:
         at = self._at(row, column)
         if mask is None:
             return self.builder.load(at, align=4)
-        return self.call(f"llvm.masked.load.{_SUFFIX}.p0", _VECTOR, at, _INT(4), mask, _ZEROS)
+        return self.call(f"llvm.masked.load.{_SUFFIX}.p0", VECTOR, at, _INT(4), mask, _ZEROS)
 
     def prefetch(self, row: Any, column: Any) -> None:
         """Start fetching into the second-level cache. Harmless past the end of an array."""
@@ -95,7 +95,7 @@ class _Vectors:
 
     def accumulate(self, register: Any, left: Any, right: Any) -> None:
         total = self.builder.load(register)
-        fused = self.call(f"llvm.fmuladd.{_SUFFIX}", _VECTOR, left, right, total)
+        fused = self.call(f"llvm.fmuladd.{_SUFFIX}", VECTOR, left, right, total)
         self.builder.store(fused, register)
 
     def add_lanes_to(self, pointer: Any, register: Any) -> None:
@@ -113,7 +113,7 @@ def dot_tile(images: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         matrix, x, out = zip(signature.args[:3], values[:3], strict=True)
         row, image, slot, start, stop = values[3:]
-        v = _Vectors(context, builder)
+        v = Vectors(context, builder)
         rows = v.rows(matrix, row, DEPTH)
         xs = [v.row(x, v.plus(image, t)) for t in range(images)]
         sums = [[v.register(_ZEROS) for _ in rows] for _ in xs]
@@ -153,7 +153,7 @@ def update_tile(images: int, vectors: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         matrix, x, steps = zip(signature.args[:3], values[:3], strict=True)
         first, end, image, start, stop = values[3:]
-        v = _Vectors(context, builder)
+        v = Vectors(context, builder)
         mask = v.lanes_before(stop, start) if vectors == 1 else None
         columns = [v.plus(start, index * LANES) for index in range(vectors)]
         xs = [v.row(x, v.plus(image, t)) for t in range(images)]

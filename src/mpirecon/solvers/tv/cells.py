@@ -9,6 +9,8 @@ import numpy as np
 from mpirecon.arrays import Array, along_axes
 from mpirecon.solvers.windows import Shape
 
+FIELDS = 9  # Differences of a cell: three first ones and six second ones.
+_WIDEST_VECTOR = 16
 _BLIND = 8.0  # A sample wider than a voxel wipes out the finest ripples, so they are damped.
 _UNBLURRED = 0.7  # 1 suits an object that is smooth across cells, and −1 one made of whole cells.
 _KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
@@ -48,11 +50,9 @@ def _kriging(size: int, split: int, sample: float) -> Array:
 class Stencils:
     """First and second differences on the flat, padded cells, scaled to a joint norm of 1."""
 
-    shifts: Array
-    taps: Array
-    ends: Array
-    radii: Array  # Each group's weight in the penalty, over the scale of its taps.
-    margin: int
+    strides: Array  # Along z, y and x; 0 for an axis of one voxel.
+    scales: Array
+    radii: Array  # The weight of each kind in the penalty, over its scale.
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,12 @@ class Cells:
 
     @cached_property
     def _pads(self) -> list[int]:
-        """The slowest axis gets more, since a flat shift runs off the array there."""
-        long = [size > 1 for size in self.shape]
-        return [(3 if not any(long[:axis]) else 1) * long[axis] for axis in range(3)]
+        """The slowest axis gets more, since shifts and whole vectors run off the array there."""
+        pads = [int(size > 1) for size in self.shape]
+        slowest = int(np.argmax(pads))
+        sizes = np.multiply(self.shape, self.splits) + 2 * np.array(pads)
+        pads[slowest] = 2 + int(np.ceil(_WIDEST_VECTOR / np.prod(sizes[slowest + 1 :])))
+        return pads
 
     @cached_property
     def padded(self) -> Shape:
@@ -112,23 +115,8 @@ class Cells:
 
     def stencils(self, bending: float) -> Stencils:
         """For Σ|gradient| + bending · Σ|Hessian|, with differences between cells."""
-        strides = [int(np.prod(self.padded[a + 1 :])) for a in range(3) if self.shape[a] > 1]
-        mixed, count = np.sqrt(2) * np.array([1, -1, -1, 1]), max(1, len(strides))
-        slopes = [([0, a, 0, 0], [-1, 1, 0, 0]) for a in strides]
-        bends = [([-a, 0, a, 0], [1, -2, 1, 0]) for a in strides]
-        bends += [([0, a, -b, a - b], list(mixed)) for a, b in itertools.combinations(strides, 2)]
-        groups = [(slopes, 1.0, 4 * count), (bends, bending, 16 * count**2)]
-        groups = [each for each in groups if each[0] and each[1]]
-        shifts, taps, radii = [], [], []
-        for listed, weight, square in groups:
-            scale = 1 / np.sqrt(square * len(groups))
-            shifts += [each[0] for each in listed]
-            taps += [scale * np.array(each[1]) for each in listed]
-            radii.append(weight / scale)
-        return Stencils(
-            np.array(shifts, np.int64).reshape(-1, 4),
-            np.array(taps, np.float32).reshape(-1, 4),
-            np.cumsum([len(each[0]) for each in groups], dtype=np.int64),
-            np.array(radii, np.float32),
-            max(strides, default=0),
-        )
+        strides = [int(np.prod(self.padded[a + 1 :])) * (self.shape[a] > 1) for a in range(3)]
+        axes = sum(size > 1 for size in self.shape) or 1
+        scales = np.array([8 * axes, 32 * axes**2]) ** -0.5
+        radii = np.array([1, bending]) / scales
+        return Stencils(np.array(strides, np.int64), scales.astype(np.float32), radii)

@@ -8,16 +8,15 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from mpirecon.arrays import Array
-from mpirecon.solvers.tv.cells import Stencils
+from mpirecon.arrays import Array, aligned_zeros
+from mpirecon.solvers.tv.cells import FIELDS, Stencils
 from mpirecon.solvers.tv.data import linear_gains
-from mpirecon.solvers.tv.kernels import shrink
 from mpirecon.solvers.tv.operator import Operator
+from mpirecon.solvers.tv.proximal import primal_step
 from mpirecon.threads import blas_on_own_thread, run_together, shares, thread_count
 
 _ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
-_INNER_STEPS = 2
 _REACH = 0.02  # The share of the image's height by which one proximal step may move it.
 _PACE = 0.06  # Under this share of the noise's pull, λ no longer sets the step.
 _GROWTH = 8.0  # Of the step, from round to round.
@@ -39,11 +38,11 @@ class Descent:
     def __init__(self, operator: Operator, stencils: Stencils, b: Array) -> None:
         self.operator, self.stencils, self.b = operator, stencils, b
         shape = (len(b), operator.tracers, *operator.cells.padded)
-        self.volumes, self._state, self._pull = np.zeros((3, *shape), np.float32)
+        self.volumes, self._state, self._pull = aligned_zeros(3, *shape)
         self._back, self._ahead = np.zeros((2, *shape[:2], *operator.cells.shape), np.float32)
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
-        self._fields = np.zeros((count, len(stencils.taps), size), np.float32)
+        self._fields = aligned_zeros(count, FIELDS, size)
         self._reach, self._steps = np.ones((2, len(b)))
         linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
         self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
@@ -66,18 +65,11 @@ class Descent:
             _by_volume(each)[at]
             for each in (self.volumes, self._state, self._pull, self._back, self._ahead)
         )
-        given = cells.spread(-step[at] * back)
-        given += state
-        given -= paid[at]
-        for i, (fields, own) in enumerate(zip(self._fields[at], radii[at], strict=True)):
-            shrink(
-                given[i].ravel(), volumes[i].ravel(), pull[i].ravel(), fields, cells.ceiling,
-                by.shifts, by.taps, by.ends, own, by.margin, _INNER_STEPS,
-            )  # fmt: skip
-        change = np.subtract(volumes, state, out=given)
-        ahead[:] = cells.amounts(volumes + change)
-        change *= _RELAXATION
-        state += change
+        pushes = cells.spread(-step[at] * back)
+        flat = (each.reshape(len(back), -1) for each in (pushes, paid[at], state, volumes, pull))
+        for *own, radius in zip(*flat, self._fields[at], radii[at], strict=True):
+            primal_step(*own, cells.ceiling, by.strides, by.scales, radius, _RELAXATION)
+        ahead[:] = cells.amounts(pushes)
 
     def run(self, penalties: Array, steps: Array, toll: Array | float) -> None:
         """One round. `toll` is the price of each cell's amount, in the unit of its differences."""
@@ -89,7 +81,7 @@ class Descent:
         tracers = self.operator.tracers
         radii = np.outer(np.repeat(reach, tracers), self.stencils.radii).astype(np.float32)
         step, reaches = (_by_volume(_each_image(np.repeat(e, tracers))) for e in (steps, reach))
-        paid = reaches * (toll if isinstance(toll, float) else _by_volume(toll))
+        paid = reaches * _by_volume(np.broadcast_to(np.float32(toll), self.volumes.shape))
         growth = _each_image(reach / self._reach)  # The fields are in proportion to it.
         self._pull *= growth
         self._fields *= np.repeat(growth.ravel(), tracers)[:, None, None]

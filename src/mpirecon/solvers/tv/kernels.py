@@ -1,76 +1,62 @@
-"""The inner loops of `tv`. Volumes are flat here, and a stencil is four shifted copies."""
+"""The products with the matrix of `tv`."""
+
+from typing import Any
 
 import numpy as np
 from numba import float32, float64, int16, int32, int64, njit
 
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
+from mpirecon.solvers.lanes import load, prefetch, splat, store, total
+from mpirecon.solvers.tiles import LANES
 
-_CHUNK = 1024  # Cells whose fields stay in the first-level cache.
+_GROUP = 8  # Images that stay in the cache while the matrix passes.
 
 
 @njit(inline="always")
-def _add_stencil(out: Array, source: Array, start: int, shifts: Array, taps: Array) -> None:
-    count = len(out)
-    a, b = source[start + shifts[0] :], source[start + shifts[1] :]
-    p, q, r, s = taps[0], taps[1], taps[2], taps[3]
-    if r == 0:
-        for i in range(count):
-            out[i] += p * a[i] + q * b[i]
-    else:
-        c, d = source[start + shifts[2] :], source[start + shifts[3] :]
-        for i in range(count):
-            out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
-
-
-@kernel(
-    reads(float32, 1), float32[::1], float32[::1], float32[:, ::1], reads(float32, 1),
-    reads(int64, 2), reads(float32, 2), reads(int64, 1), reads(float32, 1), int64, int64,
-    fastmath=True,
-)  # fmt: skip
-def shrink(
-    given: Array, image: Array, pull: Array, fields: Array, ceiling: Array,
-    shifts: Array, taps: Array, ends: Array, radii: Array, margin: int, steps: int,
+def _four_rows(
+    digits: Array, units: Array, images: Array, gains: Array, offsets: Array, duals: Array,
+    out: Array, row: int, image: int, pair: bool,
 ) -> None:  # fmt: skip
-    """Dual steps toward the x ≥ 0 that minimises ½‖x − given‖² + Σ radii[g] · Σ|stencils of g|.
+    """For one image, or for a pair, which shares the conversion of the digits."""
+    n, other = digits.shape[1], image + pair
+    at, ours, theirs = row * n, image * n, other * n
+    p = q = r = s = t = u = v = w = splat(0)
+    for i in range(0, n, LANES):
+        prefetch(digits, at + 4 * n + 2 * i)  # The next rows: half of them now, and half below.
+        a, b = load(digits, at + i), load(digits, at + n + i)
+        c, d = load(digits, at + 2 * n + i), load(digits, at + 3 * n + i)
+        x = load(images, ours + i)
+        p, q, r, s = p + a * x, q + b * x, r + c * x, s + d * x
+        if pair:
+            x = load(images, theirs + i)
+            t, u, v, w = t + a * x, u + b * x, v + c * x, w + d * x
+    for place, sums in enumerate((p, q, r, s, t, u, v, w)):
+        k, j = image + place // 4, row + place % 4
+        if k <= other:
+            duals[k, j] = gains[k, j] * units[j] * total(sums) + offsets[k, j]
+    p, q, r, s = _weights(duals[image], units, row)
+    t, u, v, w = _weights(duals[other], units, row)
+    for i in range(0, n, LANES):
+        prefetch(digits, at + 6 * n + 2 * i)
+        a, b = load(digits, at + i), load(digits, at + n + i)
+        c, d = load(digits, at + 2 * n + i), load(digits, at + 3 * n + i)
+        store(out, ours + i, load(out, ours + i) + p * a + q * b + r * c + s * d)
+        if pair:
+            store(out, theirs + i, load(out, theirs + i) + t * a + u * b + v * c + w * d)
 
-    `fields`, and `pull`, which is minus their adjoint, carry over between calls. Group g ends
-    at stencil ends[g]. The stencils together have a norm of at most 1.
-    """
-    size, zero = len(given), np.float32(0)
-    squares, back_shifts, back_taps = np.empty(_CHUNK, np.float32), -shifts, -taps
-    for step in range(steps + 1):
-        for i in range(size):
-            image[i] = min(max(given[i] + pull[i], zero), ceiling[i])
-        if step == steps:
-            return
-        for start in range(margin, size - margin, _CHUNK):
-            stop, first = min(start + _CHUNK, size - margin), 0
-            for group in range(len(ends)):
-                squares[:] = 1e-30
-                for each in range(first, ends[group]):
-                    field = fields[each, start:stop]
-                    _add_stencil(field, image, start, shifts[each], taps[each])
-                    for i in range(stop - start):
-                        squares[i] += field[i] * field[i]
-                radius = radii[group]
-                for i in range(stop - start):
-                    squares[i] = min(radius / np.sqrt(squares[i]), np.float32(1))
-                for each in range(first, ends[group]):
-                    field = fields[each, start:stop]
-                    for i in range(stop - start):
-                        field[i] *= squares[i]
-                first = ends[group]
-        for start in range(margin, size - margin, _CHUNK):
-            part = pull[start : min(start + _CHUNK, size - margin)]
-            part[:] = 0
-            for each in range(len(fields)):
-                _add_stencil(part, fields[each], start, back_shifts[each], back_taps[each])
+
+@njit(inline="always")
+def _weights(duals: Array, units: Array, row: int) -> tuple[Any, Any, Any, Any]:
+    return (
+        splat(duals[row] * units[row]), splat(duals[row + 1] * units[row + 1]),
+        splat(duals[row + 2] * units[row + 2]), splat(duals[row + 3] * units[row + 3]),
+    )  # fmt: skip
 
 
 @kernel(
     reads(int16, 2), reads(float32, 1), reads(float32, 2), reads(float32, 2), reads(float32, 2),
-    float32[:, ::1], float32[:, ::1], int64, int64, fastmath=True,
+    float32[:, ::1], float32[:, ::1], int64, int64,
 )  # fmt: skip
 def there_and_back(
     digits: Array, units: Array, images: Array, gains: Array, offsets: Array, duals: Array,
@@ -79,29 +65,14 @@ def there_and_back(
     """duals = gains · (images·matrixᵀ) + offsets and out = duals·matrix, for rows first to end.
 
     Memory bounds the speed. So the matrix is read once where two products read it twice, and
-    as 16-bit `digits`, each row in its own unit.
+    as 16-bit `digits`, each row in its own unit. Rows come in fours, and columns in whole vectors.
     """
     out[:] = 0
-    last = end - 1
-    for h in range(first, end, 4):
-        i, j, k = min(h + 1, last), min(h + 2, last), min(h + 3, last)
-        a, b, c, d = digits[h], digits[i], digits[j], digits[k]
-        for image in range(len(images)):
-            x, back = images[image], out[image]
-            p = q = r = s = np.float32(0)
-            for column in range(len(x)):
-                p += a[column] * x[column]
-                q += b[column] * x[column]
-                r += c[column] * x[column]
-                s += d[column] * x[column]
-            duals[image, h] = p = gains[image, h] * units[h] * p + offsets[image, h]
-            duals[image, i] = q = gains[image, i] * units[i] * q + offsets[image, i]
-            duals[image, j] = r = gains[image, j] * units[j] * r + offsets[image, j]
-            duals[image, k] = s = gains[image, k] * units[k] * s + offsets[image, k]
-            q, r, s = q * np.float32(i > h), r * np.float32(j > i), s * np.float32(k > j)
-            p, q, r, s = p * units[h], q * units[i], r * units[j], s * units[k]
-            for column in range(len(x)):
-                back[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]
+    for group in range(0, len(images), _GROUP):
+        for row in range(first, end, 4):
+            for image in range(group, min(group + _GROUP, len(images)), 2):
+                pair = image + 1 < len(images)
+                _four_rows(digits, units, images, gains, offsets, duals, out, row, image, pair)
 
 
 @kernel(

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mpirecon.arrays import Array
+from mpirecon.arrays import Array, aligned_zeros
+from mpirecon.solvers.tiles import LANES
 from mpirecon.solvers.tv.cells import Cells
 from mpirecon.solvers.tv.kernels import there_and_back
 from mpirecon.solvers.windows import Windows
@@ -14,7 +15,6 @@ from mpirecon.threads import run_together, shares, thread_count
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
 _CHEAP_ENTRIES = 1 << 22  # Below this, twice the steps still take under a second or two.
-_FEW = 6  # For more images, matrix products are faster than the kernel.
 _NORM_STEPS, _NORM_ROOM = 20, 1.05
 
 
@@ -35,10 +35,17 @@ class Block:
     def packed(self) -> tuple[Array, Array]:
         """`vt` as 16-bit digits and each row's unit, which is good to about 5e-5 of the row."""
         units = np.maximum(self.vt.max(axis=1), -self.vt.min(axis=1)) / np.float32(32767)
-        digits = np.empty(self.vt.shape, np.int16)
-        for row, unit, out in zip(self.vt, units, digits, strict=True):
+        rank, columns = self.vt.shape
+        digits = aligned_zeros(rank + -rank % 4, columns + -columns % LANES, dtype=np.int16)
+        for row, unit, out in zip(self.vt, units, digits[:rank, :columns], strict=True):
             np.rint(row / (unit or 1), out=out, casting="unsafe")
-        return digits, units
+        return digits, np.pad(units, (0, -rank % 4))
+
+
+def _filled(rows: Array, width: int) -> Array:
+    filled = aligned_zeros(len(rows), width)
+    filled[:, : rows.shape[1]] = rows
+    return filled
 
 
 class Operator:
@@ -91,12 +98,9 @@ class Operator:
         split = directions.reshape(len(block.windows), -1, len(block.vt)).swapaxes(0, 1)
         return split.reshape(len(split), -1)
 
-    def _takes_kernel(self, amounts: Array) -> bool:
-        return len(amounts) <= _FEW and self.patches == 1
-
     def directions(self, amounts: Array) -> Array:
         """Of the voxel amounts (batch, tracers, z, y, x)."""
-        if self._takes_kernel(amounts):  # Threads of BLAS would go on spinning beside it.
+        if self.patches == 1:  # Threads of BLAS would go on spinning beside it.
             ones = np.ones((len(amounts), self.size), np.float32)
             return self.there_and_back(amounts, ones, 0 * ones)[0]
         return np.hstack(
@@ -116,16 +120,19 @@ class Operator:
 
     def there_and_back(self, amounts: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
         """gains · directions(amounts) + offsets, and the adjoint of that on the voxels."""
-        if not self._takes_kernel(amounts):
+        if self.patches > 1:
             duals = gains * self.directions(amounts) + offsets
             return duals, self._onto_voxels(duals)
         (block,) = self.blocks
-        seen, duals = self._gather(block, amounts), np.empty_like(offsets)
-        ranges = shares(self.size, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
-        backs = np.empty((len(ranges), *seen.shape), np.float32)
+        (rank, columns), (rows, width) = block.vt.shape, block.packed[0].shape
+        seen = _filled(self._gather(block, amounts), width)
+        gains, offsets = _filled(gains, rows), _filled(offsets, rows)
+        duals = np.empty_like(offsets)
+        ranges = shares(rows, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
+        backs = aligned_zeros(len(ranges), *seen.shape)
         common = *block.packed, seen, gains, offsets, duals
         run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
-        return duals, self._scatter(block, backs.sum(axis=0))
+        return duals[:, :rank], self._scatter(block, backs[..., :columns].sum(axis=0))
 
     @cached_property
     def norm(self) -> float:

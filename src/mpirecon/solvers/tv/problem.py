@@ -11,7 +11,7 @@ from mpirecon.arrays import Array, blocks
 from mpirecon.errors import InputError
 from mpirecon.progress import progress
 from mpirecon.solvers.tv import toll
-from mpirecon.solvers.tv.cells import Cells
+from mpirecon.solvers.tv.cells import FIELDS, Cells
 from mpirecon.solvers.tv.choice import best_alpha
 from mpirecon.solvers.tv.data import Reduced, reduced
 from mpirecon.solvers.tv.descent import Descent
@@ -99,7 +99,7 @@ class TvProblem:
     def _batches(self, count: int) -> list[slice]:
         cells = self.operator.tracers * len(self.cells.ceiling)
         seen = sum(len(p.windows) * (p.model.vt.shape[1] + len(p.model.rows)) for p in self.parts)
-        return blocks(count, 4 * (cells * (len(self.stencils.taps) + 10) + 4 * seen), _BATCH_BYTES)
+        return blocks(count, 4 * (cells * (FIELDS + 10) + 4 * seen), _BATCH_BYTES)
 
     def _solved(self, data: Reduced, alphas: Array) -> TvSolution:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""

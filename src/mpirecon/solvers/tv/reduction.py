@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mpirecon.arrays import Array
+from mpirecon.arrays import Array, aligned_zeros
 from mpirecon.threads import run_together, thread_count
 
 _SMALLEST = 1e-6  # Of the largest singular value: a float32 matrix holds nothing below.
-_TILE = 64  # Columns of the product that stay in the cache.
+_TILE = 256  # Columns of the product at a time. Each tile reads the whole matrix.
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,13 @@ def _sketched_gram(stored: tuple[Array, ...], places: Array, signs: Array, rank:
     from mpirecon.solvers.tv.kernels import add_sketched_gram
 
     product, threads = np.empty((len(places), rank)), thread_count()
+    width = min(_TILE, -(-rank // (16 * threads)) * 16)
 
     def work(thread: int) -> None:
-        for first in range(thread * _TILE, rank, threads * _TILE):
-            tile = np.zeros((len(places), _TILE))
+        for first in range(thread * width, rank, threads * width):
+            tile = aligned_zeros(len(places), width, dtype=float)
             add_sketched_gram(*stored, places, signs, first, tile)
-            product[:, first : first + _TILE] = tile[:, : rank - first]
+            product[:, first : first + width] = tile[:, : rank - first]
 
     run_together(work, [(thread,) for thread in range(threads)])
     return product
