@@ -90,7 +90,26 @@ def test_one_pass_over_the_matrix_gives_both_products(rank, voxels, count):
     assert relative(back.reshape(count, -1), expected @ vt) < 1e-4
 
 
+@pytest.mark.parametrize("count", [1, 20])
+def test_few_and_many_windows_give_the_products_of_the_joint_matrix(count):
+    rng, cells = np.random.default_rng(0), Cells((1, 1, 9), (1, 1, 1), (1, 1, 1))
+    blocks, rows = [], []
+    for rank, origins in ((3, [0, 4]), (5, [2])):
+        vt = rng.standard_normal((rank, 5), np.float32)
+        windows = Windows(cells.shape, (1, 1, 5), np.outer(origins, [0, 0, 1.0]))
+        blocks.append(Block(np.ones(rank), vt, windows, np.ones(1)))
+        rows += [np.pad(vt, ((0, 0), (each, 4 - each))) for each in origins]
+    operator, matrix = Operator(blocks, cells), np.vstack(rows).astype(float)
+    amounts = rng.standard_normal((count, 1, *cells.shape), np.float32)
+    gains, offsets = rng.standard_normal((2, count, len(matrix)), np.float32)
+    duals, back = operator.there_and_back(amounts, gains, offsets)
+    expected = gains * (amounts.reshape(count, -1) @ matrix.T) + offsets
+    assert relative(duals, expected) < 1e-4 and relative(back, expected @ matrix) < 1e-4
+    assert relative(cells.unpadded(operator.adjoint(offsets)), offsets @ matrix) < 1e-4
+    assert 1 <= operator.norm / np.linalg.norm(matrix, 2) < 1.06
+
+
 def test_they_hold_on_a_cpu_without_vector_extensions(tmp_path):
     env = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     done = call([sys.executable, "-m", "pytest", __file__, "-k", "not extensions"], env=env)
-    assert f"{len(SHAPES) + 4} passed" in done.stdout
+    assert f"{len(SHAPES) + 6} passed" in done.stdout

@@ -15,6 +15,7 @@ from mpirecon.threads import run_together, shares, thread_count
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
 _CHEAP_ENTRIES = 1 << 22  # Below this, twice the steps still take under a second or two.
+_MANY_WINDOWS = 32  # Of all images together. For more, matrix products are faster than the kernel.
 _NORM_STEPS, _NORM_ROOM = 20, 1.05
 
 
@@ -40,6 +41,20 @@ class Block:
         for row, unit, out in zip(self.vt, units, digits[:rank, :columns], strict=True):
             np.rint(row / (unit or 1), out=out, casting="unsafe")
         return digits, np.pad(units, (0, -rank % 4))
+
+    def there_and_back(self, seen: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
+        """duals = gains · (seen·vtᵀ) + offsets, and duals·vt."""
+        if len(self.windows) > 1 and len(seen) > _MANY_WINDOWS:
+            duals = gains * (seen @ self.vt.T) + offsets
+            return duals, duals @ self.vt
+        (rank, columns), (rows, width) = self.vt.shape, self.packed[0].shape
+        duals, large = aligned_zeros(len(seen), rows), self.vt.size * len(seen) > _SHARED_ENTRIES
+        ranges = shares(rows, thread_count() if large else 1, 4)
+        backs = aligned_zeros(len(ranges), len(seen), width)
+        given = _filled(seen, width), _filled(gains, rows), _filled(offsets, rows)
+        common = *self.packed, *given, duals
+        run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
+        return duals[:, :rank], backs[..., :columns].sum(axis=0)
 
 
 def _filled(rows: Array, width: int) -> Array:
@@ -100,39 +115,22 @@ class Operator:
 
     def directions(self, amounts: Array) -> Array:
         """Of the voxel amounts (batch, tracers, z, y, x)."""
-        if self.patches == 1:  # Threads of BLAS would go on spinning beside it.
-            ones = np.ones((len(amounts), self.size), np.float32)
-            return self.there_and_back(amounts, ones, 0 * ones)[0]
-        return np.hstack(
-            [self._by_volume(b, self._gather(b, amounts) @ b.vt.T) for b in self.blocks]
-        )
-
-    def _onto_voxels(self, directions: Array) -> Array:
-        pairs = zip(self.blocks, self.spans, strict=True)
-        parts = [self._scatter(b, self._by_patch(b, directions[:, at]) @ b.vt) for b, at in pairs]
-        return np.asarray(sum(parts[1:], parts[0]))
-
-    def forward(self, volumes: Array) -> Array:
-        return self.directions(self.cells.amounts(volumes))
+        ones = np.ones((len(amounts), self.size), np.float32)
+        return self.there_and_back(amounts, ones, 0 * ones)[0]
 
     def adjoint(self, directions: Array) -> Array:
-        return self.cells.spread(self._onto_voxels(directions))
+        nothing = np.zeros((len(directions), self.tracers, *self.cells.shape), np.float32)
+        return self.cells.spread(self.there_and_back(nothing, 0 * directions, directions)[1])
 
     def there_and_back(self, amounts: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
         """gains · directions(amounts) + offsets, and the adjoint of that on the voxels."""
-        if self.patches > 1:
-            duals = gains * self.directions(amounts) + offsets
-            return duals, self._onto_voxels(duals)
-        (block,) = self.blocks
-        (rank, columns), (rows, width) = block.vt.shape, block.packed[0].shape
-        seen = _filled(self._gather(block, amounts), width)
-        gains, offsets = _filled(gains, rows), _filled(offsets, rows)
-        duals = np.empty_like(offsets)
-        ranges = shares(rows, thread_count() if block.vt.size > _SHARED_ENTRIES else 1, 4)
-        backs = aligned_zeros(len(ranges), *seen.shape)
-        common = *block.packed, seen, gains, offsets, duals
-        run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
-        return duals[:, :rank], self._scatter(block, backs[..., :columns].sum(axis=0))
+        duals, backs = [], []
+        for block, at in zip(self.blocks, self.spans, strict=True):
+            own = (self._by_patch(block, each[:, at]) for each in (gains, offsets))
+            found, back = block.there_and_back(self._gather(block, amounts), *own)
+            duals.append(self._by_volume(block, found))
+            backs.append(self._scatter(block, back))
+        return np.hstack(duals), sum(backs[1:], backs[0])
 
     @cached_property
     def norm(self) -> float:
@@ -142,6 +140,8 @@ class Operator:
             return float(np.prod([np.linalg.norm(e, 2) for e in [*self.cells.blends, *shifts]]))
         shape = (1, self.tracers, *self.cells.padded)
         volume = np.random.default_rng(0).standard_normal(shape, np.float32)
+        ones = np.ones((1, self.size), np.float32)
         for _ in range(_NORM_STEPS):
-            volume = self.adjoint(self.forward(volume / np.linalg.norm(volume)))
+            amounts = self.cells.amounts(volume / np.linalg.norm(volume))
+            volume = self.cells.spread(self.there_and_back(amounts, ones, 0 * ones)[1])
         return _NORM_ROOM * float(np.sqrt(np.linalg.norm(volume)))
