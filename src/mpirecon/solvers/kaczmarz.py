@@ -10,7 +10,8 @@ from mpirecon.arrays import Array, aligned_zeros, blocks
 from mpirecon.progress import progress
 from mpirecon.solvers import barrier
 from mpirecon.solvers.kernels import BLOCK, gram_blocks, row_products, sweep_slabs
-from mpirecon.solvers.tiles import DEPTH, LANES
+from mpirecon.solvers.tiles import DEPTH
+from mpirecon.solvers.vectors import LANES
 from mpirecon.team import Team
 from mpirecon.threads import shares, thread_count
 

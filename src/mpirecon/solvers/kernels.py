@@ -6,7 +6,8 @@ from numba import float32, float64, int64, njit
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
 from mpirecon.solvers.barrier import all_arrive, arrive, reached
-from mpirecon.solvers.tiles import DEPTH, IMAGES, LANES, dot_tile, update_tile
+from mpirecon.solvers.tiles import DEPTH, IMAGES, dot_tile, update_tile
+from mpirecon.solvers.vectors import LANES
 
 BLOCK = 16
 _PANEL = 1152  # Columns of IMAGES images that stay in the first-level cache together.

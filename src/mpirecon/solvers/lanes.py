@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mpirecon.solvers.tiles import LANES, VECTOR, Vectors
+from mpirecon.solvers.vectors import LANES, VECTOR, Vectors
 
 
 class _Lanes(types.Type):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from numba import float32, float64, int16, int32, int64, njit
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
 from mpirecon.solvers.lanes import load, prefetch, splat, store, total
-from mpirecon.solvers.tiles import LANES
+from mpirecon.solvers.vectors import LANES
 
 _GROUP = 8  # Images that stay in the cache while the matrix passes.
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from mpirecon.arrays import Array, aligned_zeros
-from mpirecon.solvers.tiles import LANES
 from mpirecon.solvers.tv.cells import Cells
 from mpirecon.solvers.tv.kernels import there_and_back
+from mpirecon.solvers.vectors import LANES
 from mpirecon.solvers.windows import Windows
 from mpirecon.threads import run_together, shares, thread_count
 

@@ -10,7 +10,7 @@ from numba import float32, float64, int64, njit
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
 from mpirecon.solvers.lanes import greater, lesser, load, root, splat, store
-from mpirecon.solvers.tiles import LANES
+from mpirecon.solvers.vectors import LANES
 
 _STEPS = 2
 _SLAB = 1024  # Cells, at the least.
