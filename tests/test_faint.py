@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import mpirecon
+from cases import DEVELOPMENT
 from literal import relative
 from mpirecon.grid import Grid
 from mpirecon.io.inputs import open_scan
@@ -34,11 +35,11 @@ def scan_of(level, frames, mmol=100, seed=0):
     return open_scan(Source(SCAN))
 
 
-def iron_and_warnings(**settings):
+def iron_and_warnings(grid=GRID):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        image = mpirecon.reconstruct(CALIBRATION, SCAN, **settings).concentration
-    return image.sum() / stored_truth(SCAN, GRID.shape).sum(), [str(e.message) for e in caught]
+        image = mpirecon.reconstruct(CALIBRATION, SCAN).concentration
+    return image.sum() / stored_truth(SCAN, grid.shape).sum(), [str(e.message) for e in caught]
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +118,17 @@ def test_a_faint_scan_says_so_and_blames_no_calibration(mmol, frames, said):
         assert len(texts) == 1 and said in texts[0] and "m.mdf" in texts[0]
     else:
         assert not texts and iron == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="the warning overlooks some noisy calibrations"
+)
+def test_iron_from_a_noisy_calibration_is_right_or_comes_with_a_warning():
+    calibration, scan = DEVELOPMENT[3].files(Path())
+    calibration.rename(CALIBRATION)
+    scan.rename(SCAN)
+    iron, texts = iron_and_warnings(DEVELOPMENT[3].grid)
+    assert texts or iron == pytest.approx(1, abs=0.05)
 
 
 def test_a_study_names_its_faint_scans():
