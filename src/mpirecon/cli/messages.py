@@ -2,28 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from mpirecon.errors import REFUSAL
+from mpirecon.io.job_log import records_of, text_of
 
 WARNING = "mpirecon: warning: "
 _TRACEBACK = "Traceback (most recent call last):"
 # A traceback that follows a blank line belongs to the one before it.
 _MESSAGE_START = re.compile(rf"^(?=mpirecon: )|(?<!:\n\n)^(?={re.escape(_TRACEBACK)})", re.M)
-_LOG_RECORD = re.compile(r"^\d{4}-\d\d-\d\d [\d:,]+ ([A-Z]+) ", re.M)
-
-
-def _text_of(log: str) -> str:
-    try:
-        return Path(log).read_text("utf-8", "replace")
-    except OSError:
-        return ""
 
 
 def logged(log: str) -> Iterator[str]:
     """The warnings and errors in a job's log, as the job prints them."""
-    _, *parts = _LOG_RECORD.split(_text_of(log))
-    for level, text in zip(parts[::2], map(str.strip, parts[1::2]), strict=True):
+    for level, text in records_of(log):
         if level == "WARNING":
             yield WARNING + text.removeprefix(WARNING)
         elif _TRACEBACK in text:
@@ -34,7 +25,7 @@ def logged(log: str) -> Iterator[str]:
 
 def crash_in(log: str) -> str:
     """The first traceback in any text file, such as a scheduler's log."""
-    found = re.search(rf"^{re.escape(_TRACEBACK)}\n(?: .*\n)+.*", _text_of(log), re.M)
+    found = re.search(rf"^{re.escape(_TRACEBACK)}\n(?: .*\n)+.*", text_of(log), re.M)
     return found[0] if found else ""
 
 

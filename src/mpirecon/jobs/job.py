@@ -12,7 +12,7 @@ from typing import Any
 
 from mpirecon import progress
 from mpirecon.errors import REFUSAL, InputError
-from mpirecon.io import drafts
+from mpirecon.io import drafts, job_log
 
 log = logging.getLogger("mpirecon")
 
@@ -23,7 +23,7 @@ def _start_logging(path: str) -> None:
     console.addFilter(lambda record: record.levelno == logging.WARNING)
     console.setFormatter(logging.Formatter("mpirecon: warning: %(message)s"))
     file = logging.FileHandler(path, "w", encoding="utf-8")
-    file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    file.setFormatter(logging.Formatter(job_log.FORMAT))
     logging.raiseExceptions = False  # A full disk is reported once, by whatever fails for it.
     log.setLevel(logging.INFO)
     log.addHandler(console)
