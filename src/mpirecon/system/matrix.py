@@ -9,7 +9,7 @@ from mpirecon.io.scan import Scan
 from mpirecon.progress import progress
 from mpirecon.solvers.norms import spectral_norm
 from mpirecon.system.background import empty_mean, interpolated
-from mpirecon.system.rows import Rows
+from mpirecon.system.rows import Rows, no_signal, warn_of_dead_channel
 
 _SILENT = 1e-6  # A deviation this far under the median is rounding, and its inverse no weight.
 log = logging.getLogger(__name__)
@@ -62,14 +62,10 @@ def fill(
 
 def _warn_of_flat_rows(scan: Scan, rows: Rows, flat: Array) -> None:
     if flat.all():
-        raise scan.source.refuse("holds no signal in the chosen band and channels. Choose others.")
+        raise no_signal(scan)
     for channel in np.unique(rows.channel[flat]):
         if flat[rows.channel == channel].all():
-            log.warning(
-                "%s: channel %d is dead. Leave it out with `channels`.",
-                scan.source.path,
-                channel + 1,
-            )
+            warn_of_dead_channel(scan, channel)
     if flat.any():
         log.warning("%s: %d zero row(s) carry no signal.", scan.source.path, flat.sum())
 

@@ -23,7 +23,7 @@ from mpirecon.system.background import empty_mean
 from mpirecon.system.denoising import from_cosines, orderly_axes, to_cosines
 from mpirecon.system.empties import pooled
 from mpirecon.system.functions import Functions, Reader
-from mpirecon.system.rows import Rows
+from mpirecon.system.rows import Rows, no_signal, warn_of_dead_channel
 from mpirecon.threads import results_of
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
@@ -89,8 +89,7 @@ class Observation:
 def _warn_of_dead_channels(scan: Scan, rows: Rows, live: Array) -> None:
     used = np.unique(rows.channel)
     for channel in used[~live[used]] if live[used].any() else ():
-        path, number = scan.source.path, channel + 1
-        log.warning("%s: channel %d is dead. Leave it out with `channels`.", path, number)
+        warn_of_dead_channel(scan, channel)
 
 
 def _read(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]:
@@ -142,10 +141,6 @@ def _variances(found: Functions, weighting: str, measured: bool, given: Array | 
     return np.asarray(np.maximum(noise, usual) if usual else np.ones(len(noise)))
 
 
-def _no_signal(scan: Scan) -> InputError:
-    return scan.source.refuse("holds no signal in the chosen band and channels. Choose others.")
-
-
 def build_model(
     calibrations: Sequence[Scan],
     rows: Rows,
@@ -165,7 +160,7 @@ def build_model(
     readers = [Reader(scan, rows, background, divisor) for scan, divisor in pairs]
     (found, own_mean), shape = _functions(readers, rows), readers[0].shape
     if not len(found.size):
-        raise _no_signal(calibrations[0])
+        raise no_signal(calibrations[0])
     measured = all(each.empties > 1 for each in readers)
     weights = _variances(found, weighting, measured, variance) ** -0.5
 
@@ -178,7 +173,7 @@ def build_model(
     tracers = matrix.indices // int(np.prod(shape))
     sizes = np.sqrt(np.bincount(tracers, np.square(matrix.data, dtype=float), len(readers)))
     if not sizes.all():
-        raise _no_signal(calibrations[int(sizes.argmin())])
+        raise no_signal(calibrations[int(sizes.argmin())])
     matrix.data /= sizes.astype(np.float32)[tracers]
 
     basis, s, vt, norm = leading_directions(matrix, _RANK)

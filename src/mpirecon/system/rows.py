@@ -1,5 +1,6 @@
 """Which real rows a system has: channel by channel, frequency rising, real then imaginary."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
@@ -10,6 +11,7 @@ from mpirecon.errors import InputError
 from mpirecon.io.scan import Scan
 
 _ROUNDING = 1e-9
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -116,3 +118,13 @@ def band_doubts(scan: Scan, bins: Array) -> list[str]:
         ),
     }
     return [f"band_hz includes {what}." for what, included in found.items() if included]
+
+
+def warn_of_dead_channel(scan: Scan, channel: int) -> None:
+    log.warning(
+        "%s: channel %d is dead. Leave it out with `channels`.", scan.source.path, channel + 1
+    )
+
+
+def no_signal(scan: Scan) -> InputError:
+    return scan.source.refuse("holds no signal in the chosen band and channels. Choose others.")

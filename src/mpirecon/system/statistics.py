@@ -1,6 +1,5 @@
 """What the paper's methods need of a scan: its mean signal, its background and its noise."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,9 +13,8 @@ from mpirecon.system.frames import frame_range
 from mpirecon.system.layout import Place, paired, positioned
 from mpirecon.system.measurement import Positions, patches_of
 from mpirecon.system.moments import frame_moments
+from mpirecon.system.rows import warn_of_dead_channel
 from mpirecon.system.transfer import transfer_divisor
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -79,11 +77,7 @@ class Statistics:
         patches = [_patch(each, divisor, frames) for each in patches_of(scan, unmarked)]
         live = np.any([(p.signal[:, 1:], p.background[:, 1:]) for p in patches], axis=(0, 1, 3))
         for channel in np.flatnonzero(~live) if live.any() else ():
-            log.warning(
-                "%s: channel %d is dead. Leave it out with `channels`.",
-                scan.source.path,
-                channel + 1,
-            )
+            warn_of_dead_channel(scan, int(channel))
         bins = np.arange(patches[0].signal.shape[1])
         return cls(patches, None if scan.is_bare else scan.frequencies(bins))
 
