@@ -62,25 +62,17 @@ def blas_on_own_thread() -> Iterator[None]:
             _limits.pop().restore_original_limits()
 
 
-def run_together(
-    work: Callable[..., Any],
-    arguments: Sequence[tuple[Any, ...]],
-    abort: Callable[[], None] = lambda: None,
-) -> None:
-    """Call `work` once for each tuple, all at once. `abort` frees any that wait on others."""
+def run_together(work: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> None:
+    """Call `work` once for each tuple, all at once."""
     caller = os.getpid(), threading.get_ident()
-    try:
-        others = [_worker(*caller, i).submit(work, *each) for i, each in enumerate(arguments[1:])]
-        work(*arguments[0])
-        for other, each in zip(others, arguments[1:], strict=True):
-            if other.cancel():  # Its thread has not been given a core yet.
-                work(*each)
-        for other in others:
-            if not other.cancelled():
-                other.result()
-    except BaseException:
-        abort()
-        raise
+    others = [_worker(*caller, i).submit(work, *each) for i, each in enumerate(arguments[1:])]
+    work(*arguments[0])
+    for other, each in zip(others, arguments[1:], strict=True):
+        if other.cancel():  # Its thread has not been given a core yet.
+            work(*each)
+    for other in others:
+        if not other.cancelled():
+            other.result()
 
 
 def results_of(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:

@@ -34,9 +34,7 @@ def column_offset(model: "Model", background: Array, variance: float) -> Array |
 class Steadied(NamedTuple):
     background: Array
     share: float = 0.0  # Of the way to the calibration's.
-    noise: float | None = (
-        None  # The norm of the noise that the scan's own had on the weighted rows.
-    )
+    noise: float | None = None  # The norm of the noise in the scan's own, on the weighted rows.
 
 
 def steadied_background(model: "Model", signal: Array, background: Array) -> Steadied:

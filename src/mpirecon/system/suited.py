@@ -35,7 +35,7 @@ def band_of_tv(calibrations: Sequence[Calibration], default: Sequence[float]) ->
     """
     scans = [scan for each in calibrations for scan in each.scans]
     low, high = band(scans[0], default)
-    drive = () if scans[0].is_bare else drive_frequencies(scans[0])
+    drive = drive_frequencies(scans[0])
     if len(drive) and all(each.is_empty.sum() >= _TELL_DRIFT for each in scans):
         low = min(low, int(_UNDER_THE_SECOND * max(drive)))
     return [low, high]
