@@ -17,7 +17,7 @@ from mpirecon.system.calibration import Calibration
 from mpirecon.system.layout import Crop, Layout, Place
 from mpirecon.system.measurement import Measurement
 from mpirecon.system.rows import band_bins, chosen_channels
-from mpirecon.system.sequence import displacements, doubts
+from mpirecon.system.sequence import doubts
 
 Config = Mapping[str, Any]
 log = logging.getLogger(__name__)
@@ -122,13 +122,12 @@ def _is_placed(calibration: Scan, scan: Scan) -> bool:
 def warn_of_doubts(calibrations: Sequence[Calibration], measurement: Measurement) -> None:
     """What does not stop a reconstruction, but may spoil it."""
     found = [(scan, doubt) for each in calibrations for scan in each.scans for doubt in scan.doubts]
+    laid_out = measurement.positioned or len(measurement.patches) > 1
     for calibration, *own in served(calibrations, measurement, measurement.layout(calibrations)):
         assert calibration is not None
         for scan in filter(None, own):
-            found += [(scan, each) for each in doubts(calibration, scan) if "displaced" not in each]
-            if not (scan.is_bare or measurement.positioned or _is_placed(calibration, scan)):
-                moves = displacements(calibration, scan) if len(measurement.patches) == 1 else []
-                found += [(scan, f"its image may be displaced: {each}.") for each in moves]
+            placed = laid_out or (not scan.is_bare and _is_placed(calibration, scan))
+            found += [(scan, each) for each in doubts(calibration, scan, placed)]
     apart = [e for s, e in measurement.pairs if e and Place.of(s).distance(Place.of(e)) > 0.1]
     if apart:
         lack = (

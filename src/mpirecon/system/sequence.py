@@ -65,7 +65,7 @@ def differences(calibration: Scan, scan: Scan) -> dict[str, str]:
     return found
 
 
-def displacements(calibration: Scan, scan: Scan) -> list[str]:
+def _displacements(calibration: Scan, scan: Scan) -> list[str]:
     """How the focus fields differ. A file that stores none has none."""
     ours, theirs = calibration.focus_mm, scan.focus_mm
     if ours is not None and theirs is not None and np.abs(ours - theirs).max() < _SAME_PLACE_MM:
@@ -82,11 +82,15 @@ def _listed(values: Array) -> str:
     return ", ".join(f"{value:.8g}" for value in values[:9])
 
 
-def doubts(calibration: Scan, scan: Scan) -> list[str]:
-    """What does not stop a reconstruction, but may spoil it."""
+def doubts(calibration: Scan, scan: Scan, placed: bool = False) -> list[str]:
+    """What does not stop a reconstruction, but may spoil it.
+
+    A scan is `placed` if its image will be moved to where its focus field puts it.
+    """
     found = list(scan.doubts)
     if not scan.is_bare:
-        found += [f"its image may be displaced: {e}." for e in displacements(calibration, scan)]
+        moves = [] if placed else _displacements(calibration, scan)
+        found += [f"its image may be displaced: {each}." for each in moves]
         found += receiver_doubts(calibration, scan)
         if "custom" in _driven_waveforms(scan):
             found.append(f"its {_WAVEFORM} is custom, and is taken to be the calibration's.")
