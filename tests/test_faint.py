@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -120,13 +121,18 @@ def test_a_faint_scan_says_so_and_blames_no_calibration(mmol, frames, said):
         assert not texts and iron == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.xfail(
+OVERLOOKED = pytest.mark.xfail(
     strict=True, raises=AssertionError, reason="the warning overlooks some noisy calibrations"
 )
-def test_iron_from_a_noisy_calibration_is_right_or_comes_with_a_warning():
+
+
+@pytest.mark.parametrize("has_gradient", [True, pytest.param(False, marks=OVERLOOKED)])
+def test_iron_from_a_noisy_calibration_is_right_or_comes_with_a_warning(has_gradient):
     calibration, scan = DEVELOPMENT[3].files(Path())
-    calibration.rename(CALIBRATION)
-    scan.rename(SCAN)
+    for path in (calibration.rename(CALIBRATION), scan.rename(SCAN)):
+        if not has_gradient:  # So there are no templates.
+            with h5py.File(path, "r+") as file:
+                del file["acquisition/gradient"]
     iron, texts = iron_and_warnings(DEVELOPMENT[3].grid)
     assert texts or iron == pytest.approx(1, abs=0.05)
 

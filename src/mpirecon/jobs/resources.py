@@ -8,7 +8,7 @@ from typing import Any
 
 from mpirecon.io.hdf5 import open_read_only
 from mpirecon.solver import Solver
-from mpirecon.solvers.limits import GRAM_COLUMNS
+from mpirecon.solvers.limits import GRAM_COLUMNS, TEMPLATE_BYTES
 
 _BASE_MB = 1000  # Python, the libraries, and a few blocks of rows.
 _CACHED_MB = 4000  # Mapped files count against a job's limit. Past this they stream.
@@ -78,7 +78,8 @@ def building(inputs: Any) -> Needs:
 
 
 def modelling(inputs: Any) -> Needs:
-    return Needs(read := _bytes(inputs), 1e9 + read / 4, 500.0 * read)
+    read = _bytes(inputs)
+    return Needs(read, 1e9 + read / 4 + min(read, TEMPLATE_BYTES), 500.0 * read)
 
 
 def factoring(inputs: Any, k: int, q: int) -> Needs:

@@ -22,8 +22,10 @@ from mpirecon.system.averaging import average
 from mpirecon.system.background import empty_mean
 from mpirecon.system.denoising import from_cosines, orderly_axes, to_cosines
 from mpirecon.system.empties import pooled
-from mpirecon.system.functions import Functions, Reader
+from mpirecon.system.functions import Functions
+from mpirecon.system.reader import Reader
 from mpirecon.system.rows import Rows, no_signal, warn_of_dead_channel
+from mpirecon.system.templates.trial import templates_for
 from mpirecon.threads import results_of
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
@@ -120,7 +122,7 @@ def _functions(readers: Sequence[Reader], rows: Rows) -> tuple[Functions, Array]
         found, own_mean = _read(readers, rows)
         if len(found.size) >= _PLENTY or found.coefficients.nnz > _ENTRIES / 2:
             return found, own_mean
-    return _read([replace(each, thorough=True) for each in readers], rows)
+    return _read([replace(e, thorough=True, templates=templates_for(e)) for e in readers], rows)
 
 
 def _variances(found: Functions, weighting: str, measured: bool, given: Array | None) -> Array:

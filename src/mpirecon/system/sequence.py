@@ -40,7 +40,7 @@ def _facts(scan: Scan) -> dict[str, Array]:
     return facts
 
 
-def _driven_waveforms(scan: Scan) -> tuple[str, ...]:
+def driven_waveforms(scan: Scan) -> tuple[str, ...]:
     """A channel that is off may name any waveform."""
     strengths = scan.sequence.get("/acquisition/drivefield/strength", ())
     if len(strengths) != len(scan.waveforms):
@@ -59,7 +59,7 @@ def _contrasted(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, s
 def differences(calibration: Scan, scan: Scan) -> dict[str, str]:
     """By field, what makes the calibration useless for the scan. A displacement does not."""
     found = _contrasted(_facts(calibration), _facts(scan))
-    ours, theirs = _driven_waveforms(calibration), _driven_waveforms(scan)
+    ours, theirs = driven_waveforms(calibration), driven_waveforms(scan)
     if ours and theirs and (ours != theirs if len(ours) == len(theirs) else {*ours} != {*theirs}):
         found[_WAVEFORM] = f"{_WAVEFORM} {', '.join(theirs)} against {', '.join(ours)}"
     return found
@@ -92,6 +92,6 @@ def doubts(calibration: Scan, scan: Scan, placed: bool = False) -> list[str]:
         moves = [] if placed else _displacements(calibration, scan)
         found += [f"its image may be displaced: {each}." for each in moves]
         found += receiver_doubts(calibration, scan)
-        if "custom" in _driven_waveforms(scan):
+        if "custom" in driven_waveforms(scan):
             found.append(f"its {_WAVEFORM} is custom, and is taken to be the calibration's.")
     return found
