@@ -16,6 +16,7 @@ _DEGREE = 3
 _KINDS = places.STATIC, places.COUPLING, places.STEEPNESS, places.SOFTNESS, places.COILS, places.LAG
 _USUAL = 0.05, 0.05, 0.5, 0.5, 0.1, 0.1  # The size of each kind's departures, before any data.
 _LONGEST = 3.0  # Of a step's RMS, in those sizes.
+_DAMPING = 1e-5  # Or float32's rounding would steer what the data leave open, as a coil's gain.
 _STEPS, _ROUNDS = 6, 6
 _FEWEST_VOXELS, _VOXEL_CYCLES = 192, 80_000  # The voxels that are fitted, times the drive's cycles.
 _SETTLED = 0.003  # Of the signal's energy.
@@ -54,6 +55,7 @@ def _normal_equations(
     gram = (local @ local.transpose(0, 2, 1)).reshape(len(terms), -1).T.astype(float) @ pairs
     gram = gram.reshape(DEPARTURES, DEPARTURES, *2 * terms.shape[1:]).swapaxes(1, 2)
     gram = gram.reshape(size, size)
+    gram[np.diag_indices(size)] *= 1 + _DAMPING
     for free in (units.conj(), np.float32(len(terms) ** -0.5)):
         along = ((slopes * free) @ terms.astype(np.complex64)).swapaxes(0, 1).reshape(-1, size)
         along = np.vstack([along.real, along.imag]).astype(float)
