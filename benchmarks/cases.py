@@ -140,9 +140,13 @@ def _case(name: str, seed: int, index: int, sequences: list[tuple[int, ...]]) ->
     return Case(name, seed, scanner, Grid.of(counts, extent), kind, noise, frames, empty_frames)
 
 
+def drawn(seed: int, prefix: str) -> list[Case]:
+    """A list on the reporting sequences. Another seed gives other scanners and phantoms."""
+    sequences: list[tuple[int, ...]] = [(51, 45, 48), (39, 45, 42), (56, 48, 52)]
+    return [_case(f"{prefix}{i:02}", seed + i, i, sequences) for i in range(24)]
+
+
 DEVELOPMENT = [
     _case(f"d{i:02}", 100 + i, i, [(54, 48, 51), (42, 36, 39), (44, 52, 48)]) for i in range(24)
 ]
-REPORTING = [
-    _case(f"r{i:02}", 900 + i, i, [(51, 45, 48), (39, 45, 42), (56, 48, 52)]) for i in range(24)
-]
+REPORTING = drawn(900, "r")

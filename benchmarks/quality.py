@@ -1,9 +1,11 @@
 """How good the hands-free image is, as Markdown tables.
 
-    python benchmarks/quality.py FOLDER [--twin FOLDER] [--measured FOLDER] [--development]
+    python benchmarks/quality.py FOLDER [--twin FOLDER] [--measured FOLDER]
+        [--development | --seed N]
 
 The cases and the paper's images of them are kept in the folder, which takes 3 GB. `--twin` names
-a folder for the twin's `calibration.mdf` and `shape.mdf`, which are simulated if missing.
+a folder for the twin's `calibration.mdf` and `shape.mdf`, which are simulated if missing. `--seed`
+draws new cases in place of the reporting ones.
 """
 
 import argparse
@@ -16,7 +18,7 @@ import numpy as np
 
 import measured
 import mpirecon
-from cases import DEVELOPMENT, REPORTING, Case
+from cases import DEVELOPMENT, REPORTING, Case, drawn
 from mpirecon.arrays import Array
 from mpirecon.choice.pilot import pilot
 from mpirecon.grid import Grid
@@ -143,10 +145,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--twin", type=Path)
     parser.add_argument("--measured", type=Path, default=Path(__file__).parents[2] / "shared/data")
-    parser.add_argument("--development", action="store_true")
+    others = parser.add_mutually_exclusive_group()
+    others.add_argument("--development", action="store_true")
+    others.add_argument("--seed", type=int)
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    figures = list(simulated(DEVELOPMENT if given.development else REPORTING, given.folder))
+    cases = REPORTING if given.seed is None else drawn(given.seed, f"{given.seed}-")
+    figures = list(simulated(DEVELOPMENT if given.development else cases, given.folder))
     figures += twin(given.twin) if given.twin else []
     figures += outside(given.measured) if given.measured.is_dir() else []
     print()
