@@ -23,9 +23,8 @@ def assert_same_as_a_clean_run(config):
     snakemake(config, "reconstructions")
     assert not list(Path("results").rglob(".partial*"))
     snakemake(config | {"name": "clean"}, "reconstructions")
-    ours, clean = (
-        f"results/{name}/m/reconstructions/whitened/rsvd1-k12.h5" for name in ("lab", "clean")
-    )
+    file = f"m/reconstructions/whitened/rsvd1-k{config['ranks'][0]}.h5"
+    ours, clean = (f"results/{name}/{file}" for name in ("lab", "clean"))
     np.testing.assert_array_equal(read(ours), read(clean))
     assert (
         Path("results/lab/m/tables/choices.csv").read_bytes()
@@ -49,11 +48,11 @@ def test_a_kill_in_each_stage(lab):
 
 
 def test_no_room_in_each_stage_that_writes_much():
-    config = lab_config(Lab((40, 40, 3)), **SMALL, alpha={"count": 20})
+    config = lab_config(Lab((20, 20, 3)), **SMALL, ranks=[48], alpha={"count": 60})
     limit = 200_000  # Above Snakemake's own files, and under each of these.
     for rule, file in (
         ("matrix", "matrix.h5"),
-        ("factors", "k12.h5"),
+        ("factors", "k48.h5"),
         ("reconstruct", "rsvd1*.h5"),
     ):
         done = call(

@@ -10,6 +10,7 @@ from mpirecon.system.reader import Reader
 from mpirecon.system.templates.fitting import fitted, matched
 from mpirecon.system.templates.guess import Templates
 from mpirecon.system.templates.physics import COILS, DEPARTURES, Physics
+from mpirecon.threads import blas_on_own_thread
 
 _FEWEST_VOXELS = 192
 _TRIED_BINS, _FITTED, _FEWEST = 400, 160, 20
@@ -67,7 +68,8 @@ def templates_for(reader: Reader) -> Templates | None:
         return None
     channels, bins = channels[best], bins[best]
     values = values[best] / np.sqrt(1 + _EVEN * energies[best, None] / voxels)
-    physics = fitted(physics, reader.shape, values, channels, bins)
+    with blas_on_own_thread():  # On a busy machine, BLAS's threads slow small products down.
+        physics = fitted(physics, reader.shape, values, channels, bins)
     templates = physics.functions(physics.moments(bins), channels, bins)
     missed, deviation = _missed(values, templates, reader.shape, reader.blind)
     if missed - 2 * deviation > _MISSED:
