@@ -12,6 +12,7 @@ if (checkout_library / "mpirecon").is_dir():
     )
 
 from mpirecon.bundle import bundled_yaml
+from mpirecon.collector import collect_seldom
 from mpirecon.io.formats import is_bare
 from mpirecon.jobs import resources as needs
 from mpirecon.jobs.code import digest
@@ -30,6 +31,8 @@ from mpirecon.study.outline import caption_of
 from mpirecon.study.task import Task
 
 is_module = not workflow.modifier.is_main_snakefile()
+if not is_module:
+    collect_seldom()
 launch = Launch(
     config,
     configfiles=workflow.overwrite_configfiles or [],

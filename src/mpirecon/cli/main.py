@@ -1,14 +1,13 @@
 """The command line. Commands are imported when they run, so that `--help` is instant."""
 
 import argparse
-import atexit
-import gc
 import os
 import sys
 from pathlib import Path
 
 from mpirecon import __version__
 from mpirecon.cli import flags
+from mpirecon.collector import collect_seldom
 from mpirecon.cores import usable_cores
 from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
 
@@ -117,9 +116,7 @@ def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> i
 
 def main(arguments: list[str] | None = None) -> int:
     if arguments is None:
-        # Imports make many objects and no garbage. Searching them, now and at exit, takes a second.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        collect_seldom()
     try:
         return _dispatch(_parser(), arguments)
     except InputError as error:

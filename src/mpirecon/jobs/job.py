@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from mpirecon import progress
+from mpirecon.collector import collect_seldom
 from mpirecon.errors import REFUSAL, InputError
 from mpirecon.io import drafts, job_log
 
@@ -67,6 +68,7 @@ def _out_of_room(error: BaseException) -> bool:
 @contextmanager
 def logged(snakemake: Any) -> Iterator[None]:
     """The job's log, and a refusal or a full disk as one clear message."""
+    collect_seldom()
     _start_logging(snakemake.log[0])
     progress.show()
     log.info(
