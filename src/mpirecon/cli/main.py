@@ -117,6 +117,7 @@ def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> i
 def main(arguments: list[str] | None = None) -> int:
     if arguments is None:
         collect_seldom()
+        sys.setswitchinterval(5e-4)  # Or the threads that hash would stand idle during imports.
     try:
         return _dispatch(_parser(), arguments)
     except InputError as error:
