@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import mmap
 import time
 from pathlib import Path
 
@@ -25,11 +26,12 @@ def settled_stamp(path: Path) -> str:
 
 
 def sha256_of(path: Path) -> str:
-    digest, buffer = hashlib.sha256(), bytearray(1 << 23)
+    # Large, so that a thread which hashes seldom waits for the interpreter. And aligned to a page:
+    # some AMD cores copy four times slower into a bytearray, which starts just past one.
+    digest, buffer = hashlib.sha256(), memoryview(mmap.mmap(-1, 1 << 23))
     with path.open("rb", buffering=0) as stream:
-        # Large pieces, so that a thread which hashes seldom waits for the interpreter.
         while size := stream.readinto(buffer):
-            digest.update(memoryview(buffer)[:size])
+            digest.update(buffer[:size])
     return digest.hexdigest()
 
 

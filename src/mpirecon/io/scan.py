@@ -135,8 +135,7 @@ class Scan(ABC):
         self._refuse_to_average_patches()
         with np.errstate(invalid="ignore", over="ignore"):
             values = self._read(frames, channel, self.positions(bins))
-        finite = np.isfinite(values).all(axis=0)
-        if not finite.all():
+        if not _surely_finite(values) and not (finite := np.isfinite(values).all(axis=0)).all():
             frame = self._stored_frame(frames.start + int(np.argmin(finite)))
             raise self.source.refuse(
                 f"frame {frame + 1} of channel {channel + 1} holds "
@@ -160,6 +159,13 @@ class Scan(ABC):
 
     @abstractmethod
     def _read(self, frames: slice, channel: int, positions: Array) -> Array: ...
+
+
+def _surely_finite(values: Array) -> bool:
+    """By their energy, which is three times quicker than a look at each, but may overflow."""
+    flat = values.ravel("K")
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(np.vdot(flat, flat)))
 
 
 def frame_runs(frames: Array, bytes_each: int) -> Iterator[slice]:
