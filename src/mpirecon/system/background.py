@@ -23,4 +23,5 @@ def interpolated(scan: Scan, spectra: Array) -> Array:
 
 def empty_mean(scan: Scan, spectra: Array) -> Array:
     """The mean of the calibration's own empty scans, as (components, 1)."""
-    return np.asarray(spectra[:, scan.is_empty].mean(axis=1, keepdims=True, dtype=complex))
+    empties = spectra.compress(scan.is_empty, axis=1)
+    return np.asarray(empties.mean(axis=1, keepdims=True, dtype=complex))

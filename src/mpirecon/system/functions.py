@@ -63,13 +63,19 @@ class Functions:
         return first.only(first.lengths > 0)
 
 
-def sparse(planes: Array, live: Array) -> Any:
-    """CSR with two rows for each of `live`, from the planes of those that are."""
+def with_dead_rows(entries: Array, columns: Array, lengths: Array, live: Array, voxels: int) -> Any:
+    """CSR with two rows for each of `live`. `lengths` (count, 2) are of the live ones."""
     from scipy.sparse import csr_array
 
+    of_all = np.zeros((len(live), 2), np.int32)
+    of_all[live] = lengths
+    starts = np.append(0, np.cumsum(of_all)).astype(np.int32)
+    return csr_array((entries, columns, starts), shape=(2 * len(live), voxels))
+
+
+def sparse(planes: Array, live: Array) -> Any:
+    """The same from the planes (count, 2, voxels) of the live functions."""
     voxels, found = planes.shape[2], np.flatnonzero(planes != 0)
-    lengths = np.zeros((len(live), 2), np.int32)
-    lengths[live] = np.bincount(found // voxels, minlength=2 * len(planes)).reshape(-1, 2)
-    starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
-    stored = planes.ravel()[found], (found % voxels).astype(np.int32), starts
-    return csr_array(stored, shape=(2 * len(live), voxels))
+    columns = (found % voxels).astype(np.int32)
+    lengths = np.count_nonzero(planes, axis=2)
+    return with_dead_rows(planes.ravel()[found], columns, lengths, live, voxels)

@@ -80,7 +80,7 @@ class Reader:
         Interpolated empty frames bring their noise along, so without drift their mean is taken.
         """
         assert self.scan.voxel_frames is not None
-        values = spectra.take(self.scan.voxel_frames, axis=1)
+        values = spectra.take(self.scan.voxel_frames, axis=1, mode="clip")  # It checks less.
         if not isinstance(self.background, str):
             values -= self.background[channel, bins, None]
         elif self._own_background:
@@ -109,6 +109,8 @@ class Reader:
     def _denoised(
         self, spectra: Array, channel: int, bins: Array, noise: Noise, from_tail: bool
     ) -> Functions:
+        from mpirecon.system.shrinking import shrunk  # It loads Numba, which few methods need.
+
         values = self._values(spectra, channel, bins, noise.drift)
         (count, voxels), size = values.shape, _rms(values)
         if not np.isfinite(size).all():
@@ -129,12 +131,12 @@ class Reader:
             total[live] = variance * units**2
         share = 1 / self.empties if self._own_background else 0.0
         drift = noise.drift[live] * (share > 0 and self.background == "interpolated")
-        level_gains = denoising.shrink(
-            planes, variance, 1 + voxels * share, self.shape, drift, self._along
+        stored, level_gains = shrunk(
+            planes, live, variance, 1 + voxels * share, self.shape, drift, self._along
         )
         shared = np.zeros(count)
         shared[live] = share * white[live] * (level_gains > 0.9) * (noise.drift[live] == 0)
-        return Functions(sparse(planes, live), np.full(count, channel), bins, size, total, shared)
+        return Functions(stored, np.full(count, channel), bins, size, total, shared)
 
     def whitened(self, wanted: Array) -> tuple[Array, Array, Array]:
         """The functions at the bins `wanted`, each over its noise, with their channels and bins."""

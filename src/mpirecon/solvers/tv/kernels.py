@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-from numba import float32, float64, int16, int32, int64, njit
+from numba import float32, int16, int64, njit
 
 from mpirecon.arrays import Array
 from mpirecon.compiled import kernel, reads
@@ -73,35 +72,3 @@ def there_and_back(
             for image in range(group, min(group + _GROUP, len(images)), 2):
                 pair = image + 1 < len(images)
                 _four_rows(digits, units, images, gains, offsets, duals, out, row, image, pair)
-
-
-@kernel(
-    reads(int64, 1), reads(int32, 1), reads(float32, 1), reads(int64, 1), reads(float64, 1),
-    int64, float64[:, ::1], fastmath=True,
-)  # fmt: skip
-def add_sketched_gram(
-    starts: Array, columns: Array, entries: Array, places: Array, signs: Array,
-    first: int, out: Array,
-) -> None:  # fmt: skip
-    """out += AᵀAΩ for Ω's columns from `first` on. A is CSR, and Ω[j, places[j]] = signs[j]."""
-    width, row = out.shape[1], 0
-    ours, theirs = np.empty(width + 1), np.empty(width + 1)  # The last takes what falls outside.
-    while row < len(starts) - 1:
-        start, end = starts[row], starts[row + 1]
-        own = columns[start:end]
-        # Real and imaginary parts mostly fill the same columns, and then share one pass.
-        paired = row + 2 < len(starts) and starts[row + 2] - end == len(own)
-        for i in range(len(own) if paired else 0):
-            paired &= own[i] == columns[end + i]
-        values, others = entries[start:end], entries[end if paired else start :]
-        ours[:], theirs[:] = 0, 0
-        for i in range(len(own)):
-            place = places[own[i]] - first
-            place = place if 0 <= place < width else width
-            ours[place] += signs[own[i]] * values[i]
-            theirs[place] += signs[own[i]] * others[i] * paired
-        for i in range(len(own)):
-            target, value, other = out[own[i]], values[i], others[i]
-            for j in range(width):
-                target[j] += value * ours[j] + other * theirs[j]
-        row += 1 + paired

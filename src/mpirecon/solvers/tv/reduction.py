@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mpirecon.arrays import Array, aligned_zeros
-from mpirecon.threads import run_together, thread_count
+from mpirecon.arrays import Array
 
 _SMALLEST = 1e-6  # Of the largest singular value: a float32 matrix holds nothing below.
-_TILE = 256  # Columns of the product at a time. Each tile reads the whole matrix.
+_SINGLE = 1e-3  # Of the same. Down to here, float32 keeps Vᵀ as orthonormal as its 16-bit copy.
 
 
 @dataclass(frozen=True)
@@ -54,22 +53,6 @@ def _probes(places: Array, signs: Array, rank: int) -> Any:
     return csr_array((signs, places, np.arange(len(places) + 1)), shape=(len(places), rank))
 
 
-def _sketched_gram(stored: tuple[Array, ...], places: Array, signs: Array, rank: int) -> Array:
-    from mpirecon.solvers.tv.kernels import add_sketched_gram
-
-    product, threads = np.empty((len(places), rank)), thread_count()
-    width = min(_TILE, -(-rank // (16 * threads)) * 16)
-
-    def work(thread: int) -> None:
-        for first in range(thread * width, rank, threads * width):
-            tile = aligned_zeros(len(places), width, dtype=float)
-            add_sketched_gram(*stored, places, signs, first, tile)
-            product[:, first : first + width] = tile[:, : rank - first]
-
-    run_together(work, [(thread,) for thread in range(threads)])
-    return product
-
-
 def leading_directions(matrix: Any, most: int) -> tuple[Basis, Array, Array, float]:
     """U, s and Vᵀ of a float32 CSR array over its norm, and that norm.
 
@@ -78,7 +61,8 @@ def leading_directions(matrix: Any, most: int) -> tuple[Basis, Array, Array, flo
     """
     from scipy.linalg import blas, lapack, solve_triangular
 
-    stored = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
+    from mpirecon.solvers.tv.sketch import sketched_gram
+
     energies = np.bincount(matrix.indices, np.square(matrix.data, dtype=float), matrix.shape[1])
     order = np.argsort(-energies, kind="stable")[: np.count_nonzero(energies)]
     rng, rank = np.random.default_rng(0), min(most, len(order))
@@ -87,20 +71,24 @@ def leading_directions(matrix: Any, most: int) -> tuple[Basis, Array, Array, flo
     places[order] = np.concatenate(rounds)[: len(order)]
     signs[order] = rng.choice([-1.0, 1.0], len(order))
 
-    product = _sketched_gram(stored, places, signs, rank)
-    gram = _probes(places, signs, rank).T @ product
+    probes = _probes(places, signs, rank)
+    product = sketched_gram(matrix, probes)
+    gram = probes.T @ product
     lower, pivots, found, _ = lapack.dpstrf(gram, _SMALLEST**2 * gram.max(), lower=True)
     lower, pivots = lower[:found, :found], pivots[:found] - 1
-    small = blas.dtrsm(1.0, lower, product[np.ix_(order, pivots)].T, lower=True, overwrite_b=True)
-    del product
+    used = np.sort(order)
+    product = product[np.ix_(used, pivots)]
+    small = blas.dtrsm(1.0, lower, product.T, lower=True, overwrite_b=True)
     squares, vectors = np.linalg.eigh(small @ small.T)
     best = np.flatnonzero(squares > _SMALLEST**2 * squares[-1])[::-1]
     s, rotation = np.sqrt(squares[best]), vectors[:, best]
     # Rounding decides the signs that come out of eigh, and the probes that choose α would feel it.
-    rotation *= np.copysign(1, small @ rng.standard_normal(len(energies))[order] @ rotation)
+    rotation *= np.copysign(1, small @ rng.standard_normal(len(energies))[used] @ rotation)
     vt, mix = np.zeros((len(s), len(energies)), np.float32), np.zeros((len(s), rank))
-    vt[:, order] = (rotation / s).T @ small
+    precision = np.float32 if s[-1] > _SINGLE * s[0] else float
+    vt[:, used] = (rotation / s).T.astype(precision) @ small.astype(precision, copy=False)
     mix[:, pivots] = solve_triangular(lower, rotation, trans="T", lower=True).T
     norm = float(s[0])
-    basis = Basis(*stored[:2], stored[2] / np.float32(norm), places, signs, mix * norm)
+    pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    basis = Basis(*pattern, matrix.data / np.float32(norm), places, signs, mix * norm)
     return basis, s / norm, vt, norm
