@@ -109,9 +109,12 @@ def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> i
     if len(given.files) < 2 and not given.calibration:
         parser.error("reconstruct needs a calibration and at least one scan")
     _limit_threads(parser, given.cores)
-    from mpirecon.cli.reconstruct import reconstruct
+    from mpirecon.cli.painter import painter
 
-    return reconstruct(given)
+    with painter() as paint:  # Before the imports, which leave a core idle.
+        from mpirecon.cli.reconstruct import reconstruct
+
+        return reconstruct(given, paint)
 
 
 def main(arguments: list[str] | None = None) -> int:

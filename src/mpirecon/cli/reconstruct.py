@@ -14,9 +14,11 @@ from mpirecon.api.image import Image
 from mpirecon.api.reconstructor import Calibrations, Reconstructor
 from mpirecon.api.settings import Keywords
 from mpirecon.cli.flags import MAPPINGS
+from mpirecon.cli.painter import Paint
 from mpirecon.cli.suggest import names_of
 from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
-from mpirecon.io.exchange import SUFFIXES
+from mpirecon.io.drafts import drafted
+from mpirecon.io.exchange import SUFFIXES, require_no_scan
 from mpirecon.notices import DataWarning
 
 
@@ -78,20 +80,24 @@ def _destinations(output: Path, names: Sequence[str]) -> list[list[Path]]:
     return [[output / f"{name}.{end}" for end in ("mdf", "nii.gz", "png")] for name in names]
 
 
-def _deliver(image: Image, paths: list[Path]) -> None:
+def _deliver(image: Image, paths: list[Path], paint: Paint) -> None:
     for text in image.warnings:
         print(f"mpirecon: warning: {text}", file=sys.stderr)
-    for path in paths:
+    *files, preview = paths
+    for path in files:
         image.save(path)
+    require_no_scan(preview)
+    with drafted(preview) as draft:
+        draft.write_bytes(paint(image))
     apart = image.facts.separation
     tracers = "" if apart is None else f"; {100 * apart:.2g} % of a tracer's signal is its own"
     print(
         f"{image.summary}; unit: {image.unit}{tracers}{', from SIMULATED data' * image.simulated}."
     )
-    print(f"Wrote {', '.join(map(str, paths[:-1]))} and {paths[-1]}")
+    print(f"Wrote {', '.join(map(str, files))} and {preview}")
 
 
-def reconstruct(options: argparse.Namespace) -> int:
+def reconstruct(options: argparse.Namespace, paint: Paint) -> int:
     """A scan that is refused does not stop the others."""
     files: list[str] = options.files[0 if options.calibration else 1 :]
     calibration, calibration_files = (
@@ -111,7 +117,7 @@ def reconstruct(options: argparse.Namespace) -> int:
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 image = scanner(scan)
-            _deliver(image.refined() if options.fine else image, paths)
+            _deliver(image.refined() if options.fine else image, paths, paint)
         except InputError as error:
             print(f"{REFUSAL}{error}", file=sys.stderr)
             status = REFUSED_STATUS
