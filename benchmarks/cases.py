@@ -16,6 +16,7 @@ from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
 
 KINDS = ("balls", "clouds", "points", "vessels", "boxes", "organ")
+CONTRASTS = ("dilution", "bed")  # Faint tracer beside bright. No case has them unless asked.
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,11 @@ def random_phantom(kind: str, grid: Grid, seed: int) -> Shape:
         parts = [some_balls(rng.uniform(0.25, 0.55, 3) * least)]
     elif kind == "points":
         parts = [some_balls(rng.uniform(0.4, 0.8, rng.integers(2, 7)), 5)]
+    elif kind == "dilution":
+        parts = [partial(balls, [(*place(0.8), 0.8, 500 * 0.45**i) for i in range(5)])]
+    elif kind == "bed":
+        cloud = (0, 0, 0, *0.3 * half, rng.uniform(0.5, 2) * (8 if flat else 1))
+        parts = [partial(balls, [(*place(0.5 * half), 0.8, 500)]), partial(clouds, [cloud])]
     elif kind == "clouds":
         parts = [some_clouds(rng.uniform(0.13, 0.3, (3, 3)) * half)]
     elif kind == "organ":

@@ -1,16 +1,17 @@
 """How good the hands-free image is, as Markdown tables.
 
     python benchmarks/quality.py FOLDER [--twin FOLDER] [--measured FOLDER]
-        [--development | --seed N]
+        [--development | --seed N] [--object KIND]
 
 The cases and the paper's images of them are kept in the folder, which takes 3 GB. `--twin` names
 a folder for the twin's `calibration.mdf` and `shape.mdf`, which are simulated if missing. `--seed`
-draws new cases in place of the reporting ones.
+draws new cases in place of the reporting ones, and `--object` puts one kind of object into all.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ import numpy as np
 
 import measured
 import mpirecon
-from cases import DEVELOPMENT, REPORTING, Case, drawn
+from cases import CONTRASTS, DEVELOPMENT, KINDS, REPORTING, Case, drawn
 from mpirecon.arrays import Array
 from mpirecon.choice.pilot import pilot
 from mpirecon.grid import Grid
@@ -148,10 +149,14 @@ def main() -> None:
     others = parser.add_mutually_exclusive_group()
     others.add_argument("--development", action="store_true")
     others.add_argument("--seed", type=int)
+    parser.add_argument("--object", choices=KINDS + CONTRASTS)
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     cases = REPORTING if given.seed is None else drawn(given.seed, f"{given.seed}-")
-    figures = list(simulated(DEVELOPMENT if given.development else cases, given.folder))
+    cases = DEVELOPMENT if given.development else cases
+    if kind := given.object:
+        cases = [replace(each, name=f"{each.name}-{kind}", kind=kind) for each in cases]
+    figures = list(simulated(cases, given.folder))
     figures += twin(given.twin) if given.twin else []
     figures += outside(given.measured) if given.measured.is_dir() else []
     print()

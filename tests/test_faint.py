@@ -148,6 +148,7 @@ def test_a_study_names_its_faint_scans():
     assert "dim: the signal is faint" in said and "bright: the signal" not in said
 
 
+@pytest.mark.filterwarnings("ignore:.*the noise in the image")
 @pytest.mark.parametrize(("lines", "lowest"), [(21, 39062), (5, 80000)])
 def test_the_second_harmonics_are_used_where_empty_frames_tell_their_drift(lines, lowest):
     grid = Grid.of([21, lines, 1], [26, 26, 4])

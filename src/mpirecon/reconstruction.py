@@ -31,6 +31,7 @@ class Facts:
     automatic: int | None = None  # The place on the α grid, if the method chooses for itself.
     misfit: str = ""  # Why no image explains the data, if none does.
     separation: float | None = None  # How well the tracers can be told apart, from 0 to 1.
+    noise_share: float | None = None  # Of the image at the automatic α.
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,10 @@ def _described(
     )
 
 
+def _with_choice(path: Reconstruction, index: int, chosen: Solution) -> Reconstruction:
+    return replace(path, facts=replace(path.facts, automatic=index, noise_share=chosen.noise_share))
+
+
 def solve_path(
     whole: Problem, problem: Problem, solver: Solver, options: Options, alphas: Array
 ) -> Reconstruction:
@@ -86,8 +90,8 @@ def solve_path(
     path = _described(whole, problem, solver, solution, alphas)
     if solver.kind.choose is None:
         return path
-    index = solver.kind.choose(problem, alphas)[0] if len(alphas) > 1 else 0
-    return replace(path, facts=replace(path.facts, automatic=index))
+    index, chosen = solver.kind.choose(problem, alphas) if len(alphas) > 1 else (0, solution)
+    return _with_choice(path, index, chosen)
 
 
 def solve_chosen(problem: Problem, solver: Solver, alphas: Array) -> Reconstruction:
@@ -95,7 +99,7 @@ def solve_chosen(problem: Problem, solver: Solver, alphas: Array) -> Reconstruct
     assert solver.kind.choose is not None
     index, solution = solver.kind.choose(problem, alphas)
     path = _described(problem, problem, solver, solution, alphas[index : index + 1])
-    return replace(path, facts=replace(path.facts, automatic=index))
+    return _with_choice(path, index, solution)
 
 
 def check_mean_frame(

@@ -13,6 +13,7 @@ with job(snakemake) as out:
     options, alphas = Options(**snakemake.params.options), np.array(snakemake.params.alphas)
     path = solve_path(whole, problem, solver, options, alphas)
     path.store(out.result)
-    chose = path.facts.automatic is not None and len(alphas) > 1 and not path.facts.misfit
-    if chose and (doubt := faintness(problem, path.residual[path.facts.automatic])):
+    facts = path.facts
+    chose = facts.automatic is not None and len(alphas) > 1 and not facts.misfit
+    if chose and (doubt := faintness(problem, path.residual[facts.automatic], facts.noise_share)):
         log.warning("%s: %s", snakemake.wildcards.measurement, doubt)

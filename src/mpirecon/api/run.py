@@ -135,7 +135,9 @@ class Run:
                 100 * share,
                 ", or raise rank" * self.solver.kind.is_reduced,
             )
-        elif own_choice and (doubt := faintness(self.problem, image.residual)):
+        elif own_choice and (
+            doubt := faintness(self.problem, image.residual, image.facts.noise_share)
+        ):
             log.warning("%s: %s", name, doubt)
 
     def result(self) -> tuple[Reconstruction, str]:

@@ -18,6 +18,7 @@ class Solution:
     extras: dict[str, Array] = field(default_factory=dict)  # Stored beside the images.
     fine: Array | None = None  # (images, tracers, z, y, x), if the method has a finer grid.
     residuals: Array | None = None  # Those of `fine`.
+    noise_share: float | None = None  # Of the image, if the method chose its α.
 
 
 Solve = Callable[[Array, Array], Solution]  # Takes y, (1, n) or one row for each α, and the α.

@@ -12,7 +12,8 @@ from mpirecon.system.problem import Problem
 def _posed(problem: Problem) -> TvProblem:
     assert isinstance(problem, Modelled)
     windows = (each.share.windows for each in problem.blocks)
-    return TvProblem(list(map(Part, problem.models, windows, problem.observations)))
+    whitened = problem.weighting == "whitened" and problem.delta is not None
+    return TvProblem(list(map(Part, problem.models, windows, problem.observations)), whitened)
 
 
 def total_variation(problem: Problem) -> Solve:
@@ -25,11 +26,11 @@ def total_variation(problem: Problem) -> Solve:
         else:  # The frames of a time series, which share one α.
             parts = zip(np.split(y, ends, axis=1), shapes, strict=True)
             found = posed.series([own.reshape(-1, *shape) for own, shape in parts], alphas[0])
-        return Solution(found.images, fine=found.fine, residuals=found.residuals)
+        return Solution(**vars(found))
 
     return solve
 
 
 def automatic(problem: Problem, alphas: Array) -> tuple[int, Solution]:
     index, found = _posed(problem).automatic(alphas)
-    return index, Solution(found.images, fine=found.fine, residuals=found.residuals)
+    return index, Solution(**vars(found))

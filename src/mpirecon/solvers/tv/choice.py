@@ -23,6 +23,7 @@ _INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the
 _STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
 _WEAK = 0.25  # Of the noise's pull. A stronger λ may still be hiding a part of the object.
+_SWAMPED = 0.3  # Of the image. Under a weak λ, so much noise in it ends the path.
 _AS_STEADY = 1.2  # Times the least change of the image.
 
 
@@ -47,9 +48,18 @@ def _steadiest(images: list[Array]) -> int:
     return int(np.flatnonzero(changes <= _AS_STEADY * changes.min())[-1]) + 1
 
 
-def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, rows: int) -> float:
-    """`beyond` is the squared norm that the directions miss of the data, which have `rows` values.
+def _noise_share(image: Array, nudged: Array) -> float:
+    """How far a noise as large as the misfit would move the image, over its norm."""
+    moved = np.sqrt(np.square(nudged - image).sum(axis=1).mean()) / _NUDGE
+    return float(moved / np.linalg.norm(image)) if image.any() else 0.0
 
+
+def best_alpha(
+    operator: Operator, stencils: Stencils, b: Array, beyond: float, rows: int, whitened: bool
+) -> tuple[float, float | None]:
+    """That α, and the share of its image that is noise, if that can be told.
+
+    `beyond` is the squared norm that the directions miss of the data, which have `rows` values.
     The fit's degrees of freedom are how far it follows a random nudge to the data.
     """
     signs, spare = _probes(len(b)), min(rows - len(b), _SPARE_ROWS)
@@ -61,7 +71,9 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
     square = spare < _SPARE_ROWS and len(b) >= operator.tracers * np.prod(operator.cells.shape)
     patience = len(_ALPHAS) if square and not interpolated else _PATIENCE
     caution = _CAUTION if operator.patches == 1 else _CAUTION_OF_PATCHES
-    best, lowest, freedom, images, cells = 0, np.inf, 0.0, [], operator.cells
+    # The nudge is white. Other noise keeps to the loud directions, and moves the image far less.
+    noise_is_told = interpolated and whitened
+    best, lowest, freedom, images, shares, cells = 0, np.inf, 0.0, [], [], operator.cells
     for place, alpha in enumerate(_ALPHAS):
         nudge = _NUDGE * np.sqrt(np.mean(np.square(descent.fit[0] - b))) + 1e-7
         descent.b, penalties = b + nudge * signs, alpha * operator.unit * ones
@@ -71,9 +83,15 @@ def best_alpha(operator: Operator, stencils: Stencils, b: Array, beyond: float, 
         freedom = max(freedom, np.sum((nudged - fit) * signs[1:]) / nudge / len(nudged))
         unused = max(1 - freedom / (len(b) + spare), 0.02)
         score = np.log(np.square(fit - b).sum() + floor) - 2 * caution * np.log(unused)
-        images.append(cells.voxel_means(cells.unpadded(descent.volumes[0])).ravel())
+        means = cells.voxel_means(cells.unpadded(descent.volumes)).reshape(len(signs), -1)
+        images.append(means[0])
+        shares.append(_noise_share(means[0], means[1:]))
+        weak = penalties[0] < _WEAK * descent.noise_pull()[0]
+        if noise_is_told and weak and shares[-1] > _SWAMPED:
+            break
         if score < lowest - _BETTER:
             best, lowest = place, score
-        if place - best >= patience and penalties[0] < _WEAK * descent.noise_pull()[0]:
+        if place - best >= patience and weak:
             break
-    return float(_ALPHAS[_steadiest(images[: best + 1])])
+    best = _steadiest(images[: best + 1])
+    return float(_ALPHAS[best]), shares[best] if noise_is_told else None

@@ -47,10 +47,17 @@ class Descent:
         linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
         self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
 
+    def _misfit(self) -> Array:
+        return np.asarray(np.sqrt(np.mean(np.square(self.fit - self.b), axis=1)))
+
     def noise_pull(self) -> Array:
         """How hard a noise as large as the present misfit pulls at a cell, in the unit of λ."""
-        deviations = np.sqrt(np.mean(np.square(self.fit - self.b), axis=1))
-        return np.asarray(deviations * self.operator.column_norm * self.operator.cells.face)
+        return np.asarray(self._misfit() * self.operator.column_norm * self.operator.cells.face)
+
+    def heard(self) -> Array:
+        """The signal of each cell's tracer, in deviations of such a noise."""
+        cell = self.operator.column_norm / np.prod(self.operator.cells.splits)
+        return np.asarray(self.volumes * _each_image(cell / np.maximum(self._misfit(), 1e-12)))
 
     def steps(self, penalties: Array) -> Array:
         """Primal step sizes. The toll and positivity hold the image where λ is very small."""

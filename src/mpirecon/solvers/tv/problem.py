@@ -1,7 +1,7 @@
 """The method `tv` for one scan: its path of penalties, its own choice, and time series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -44,11 +44,13 @@ class TvSolution:
     images: Array  # (count, tracers · Z · Y · X), in calibration samples.
     fine: Array  # (count, tracers, Z', Y', X'), in the same unit.
     residuals: Array  # Against the data less their outliers.
+    noise_share: float | None = None  # Of the image at the automatic α.
 
 
 class TvProblem:
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self.parts, first = parts, parts[0].model
+    def __init__(self, parts: Sequence[Part], whitened: bool = False) -> None:
+        """`whitened` says that the rows were weighted by a noise that was measured."""
+        self.parts, self.whitened, first = parts, whitened, parts[0].model
         splits = np.min([each.model.splits for each in parts], axis=0)
         self.cells = Cells(parts[0].windows.joint, tuple(splits.tolist()), first.sample)
         self.stencils = self.cells.stencils(_BENDING)
@@ -105,8 +107,10 @@ class TvProblem:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b = np.broadcast_to(data.b, (len(alphas), self.operator.size))
         descent, penalties = Descent(self.operator, self.stencils, b), alphas * self.operator.unit
+        price: Array | float = toll.FLAT
         for stage, strides in enumerate(_STRIDES):
-            price = toll.adapted(descent.volumes) if stage else toll.FLAT
+            if stage:
+                price = toll.adapted(descent.volumes, descent.heard(), self.cells.splits)
             for stride in np.repeat(strides, self.operator.effort):
                 descent.run(penalties, stride * descent.steps(penalties), price)
         residuals = np.sqrt(np.square(descent.fit - b).sum(axis=1) + data.beyond) * data.sizes
@@ -132,13 +136,17 @@ class TvProblem:
         alphas = _checked(alphas)
         (b,), (beyond,), _ = self.data
         rows = sum(len(each.windows) * len(each.model.rows) for each in self.parts)
-        best = best_alpha(self.operator, self.stencils, b, beyond, rows) if b.any() else alphas[0]
+        best, share = alphas[0], None
+        if b.any():
+            best, share = best_alpha(self.operator, self.stencils, b, beyond, rows, self.whitened)
         index = int(np.argmin(np.abs(np.log(alphas / best))))
-        return index, self.solve(alphas[index : index + 1])
+        return index, replace(self.solve(alphas[index : index + 1]), noise_share=share)
 
 
 def _joined(found: Sequence[TvSolution]) -> TvSolution:
-    return TvSolution(*map(np.concatenate, zip(*(vars(e).values() for e in found), strict=True)))
+    parts = zip(*((each.images, each.fine, each.residuals) for each in found), strict=True)
+    images, fine, residuals = map(np.concatenate, parts)
+    return TvSolution(images, fine, residuals)
 
 
 def _checked(alphas: Array) -> Array:
