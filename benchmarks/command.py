@@ -28,7 +28,7 @@ from mpirecon.study.config import resolve
 from mpirecon.system.measurement import open_checked
 from mpirecon.system.snr import Snr
 
-ROUNDS, SHAPE = 3, (19, 19, 19)
+ROUNDS, SHAPE = 9, (19, 19, 19)
 
 
 def twin(folder: Path) -> tuple[Path, Path, Path]:
