@@ -23,6 +23,8 @@ _INTERPOLATED, _ROUNDED = 2e-3, 1e-6  # A misfit under these says nothing of the
 _STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort. Short steps let the misfit settle.
 _PATIENCE = 3
 _WEAK = 0.25  # Of the noise's pull. A stronger λ may still be hiding a part of the object.
+_FEEBLE = 0.06  # Likewise. Under this λ, the fit is free to follow the model's own errors.
+_FAR_BETTER = 0.2  # The least fall there, if those errors are all of the misfit.
 _SWAMPED = 0.3  # Of the image. Under a weak λ, so much noise in it ends the path.
 _AS_STEADY = 1.2  # Times the least change of the image.
 
@@ -52,6 +54,12 @@ def _noise_share(image: Array, nudged: Array) -> float:
     """How far a noise as large as the misfit would move the image, over its norm."""
     moved = np.sqrt(np.square(nudged - image).sum(axis=1).mean()) / _NUDGE
     return float(moved / np.linalg.norm(image)) if image.any() else 0.0
+
+
+def _own_error(misfit: Array, beyond: float, rows: int) -> float:
+    """The share of the misfit's energy that exceeds the noise, which the spare rows tell."""
+    spare, energy = rows - len(misfit), float(np.mean(np.square(misfit)))
+    return max(0.0, 1 - beyond / spare / energy) if spare > _SPARE_ROWS and energy else 0.0
 
 
 def best_alpha(
@@ -86,10 +94,13 @@ def best_alpha(
         means = cells.voxel_means(cells.unpadded(descent.volumes)).reshape(len(signs), -1)
         images.append(means[0])
         shares.append(_noise_share(means[0], means[1:]))
-        weak = penalties[0] < _WEAK * descent.noise_pull()[0]
+        pull, needed = descent.noise_pull()[0], _BETTER
+        weak = penalties[0] < _WEAK * pull
         if noise_is_told and weak and shares[-1] > _SWAMPED:
             break
-        if score < lowest - _BETTER:
+        if noise_is_told and penalties[0] < _FEEBLE * pull:
+            needed += _FAR_BETTER * _own_error(fit - b, beyond, rows)
+        if score < lowest - needed:
             best, lowest = place, score
         if place - best >= patience and weak:
             break

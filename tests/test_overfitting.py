@@ -1,4 +1,4 @@
-"""Cross-validation can mistake a calibration's noise for detail. The image then says so."""
+"""Cross-validation can mistake the noise or the errors of a calibration for detail."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpirecon
-from cases import DEVELOPMENT, Case
+from cases import DEVELOPMENT, Case, drawn
 from literal import relative
 from mpirecon.grid import Grid
 from mpirecon.io.truth import stored_truth
@@ -59,3 +59,14 @@ def test_the_share_is_near_what_a_second_scan_shows():
     second = mpirecon.reconstruct(calibration, "1.mdf", alpha=first.alpha)
     moved = relative(second.concentration, first.concentration) / np.sqrt(2)
     assert 0.5 < first.facts.noise_share / moved < 2
+
+
+def test_a_quiet_scan_is_not_fitted_to_the_errors_of_its_calibration():
+    case = drawn(5000, "")[8]  # Its field differs a little from the calibration's.
+    calibration, scan = case.files(Path())
+    truth = stored_truth(scan, case.grid.shape)
+
+    def error(alpha):
+        return relative(mpirecon.reconstruct(calibration, scan, alpha=alpha).concentration, truth)
+
+    assert error("auto") < 2 * error(2e-4) < error(1e-8)
