@@ -14,7 +14,10 @@ from mpirecon.grid import Grid
 from mpirecon.phantoms import Shape, balls, clouds
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement
+from mpirecon.simulation.setup import simulate_calibration, simulate_phantom
+from mpirecon.study.config import resolve
 
+TWIN_SHAPE = (19, 19, 19)
 KINDS = ("balls", "clouds", "points", "vessels", "boxes", "organ")
 CONTRASTS = ("dilution", "bed")  # Faint tracer beside bright. No case has them unless asked.
 
@@ -41,6 +44,17 @@ class Case:
             write_measurement(draft, *setup, self.kind, self.frames, self.empty_frames, [shape])
             draft.rename(scan)
         return calibration, scan
+
+
+def twin_files(folder: Path) -> tuple[Path, Path]:
+    """The twin's calibration and its cone, which are simulated unless they are there."""
+    calibration, scan = folder / "calibration.mdf", folder / "shape.mdf"
+    if not scan.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        simulation = resolve({"simulation": {}})["simulation"]
+        simulate_calibration(calibration, simulation)
+        simulate_phantom(scan, simulation, "shape")
+    return calibration, scan
 
 
 def _rods(rods: list[tuple[Array, Array, float, float]], x: Array, y: Array, z: Array) -> Array:

@@ -18,27 +18,21 @@ from pathlib import Path
 import numpy as np
 
 import mpirecon
+from cases import TWIN_SHAPE, twin_files
 from mpirecon.arrays import Array
 from mpirecon.bundle import PACKAGE
 from mpirecon.evaluation.scores import score
 from mpirecon.evaluation.timing import hardware
 from mpirecon.io.truth import stored_truth
-from mpirecon.simulation.setup import simulate_calibration, simulate_phantom
-from mpirecon.study.config import resolve
 from mpirecon.system.measurement import open_checked
 from mpirecon.system.snr import Snr
 
-ROUNDS, SHAPE = 9, (19, 19, 19)
+ROUNDS = 9
 
 
 def twin(folder: Path) -> tuple[Path, Path, Path]:
-    calibration, scan, snr = (folder / e for e in ("calibration.mdf", "shape.mdf", "snr.npy"))
+    (calibration, scan), snr = twin_files(folder), folder / "snr.npy"
     if not snr.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        simulation = resolve({"simulation": {}})["simulation"]
-        if not scan.exists():
-            simulate_calibration(calibration, simulation)
-            simulate_phantom(scan, simulation, "shape")
         np.save(
             snr, Snr.of([open_checked(str(calibration))], (80e3, 1.25e6), None, "computed").values
         )
@@ -71,10 +65,10 @@ def main(folder: Path) -> None:
                     seconds(work, *command, third, fourth, "-o", "images"),
                 ]
             )
-            theirs = np.load(Path(work, "recipe.npy")).reshape(SHAPE)
+            theirs = np.load(Path(work, "recipe.npy")).reshape(TWIN_SHAPE)
             ours = mpirecon.load(Path(work, "image.nii.gz")).concentration
     plain, first, later, two = map(statistics.median, zip(*rounds[1:], strict=True))
-    truth = stored_truth(scan, SHAPE)
+    truth = stored_truth(scan, TWIN_SHAPE)
     assert truth is not None
 
     def row(name: str, taken: float, target: float | None, image: Array) -> str:

@@ -19,6 +19,7 @@ import numpy as np
 
 import mpirecon
 from mpirecon.arrays import Array
+from mpirecon.evaluation.scores import psnr
 from mpirecon.evaluation.timing import hardware
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
@@ -48,7 +49,7 @@ class Result:
     warnings: tuple[str, ...]
 
     def psnr(self, image: Array) -> float:
-        return float(10 * np.log10(self.truth.max() ** 2 / np.mean((image - self.truth) ** 2)))
+        return psnr(image, self.truth)
 
 
 def simulated(folder: Path, name: str, phantom: str, changes: dict[str, Any]) -> tuple[Path, Path]:

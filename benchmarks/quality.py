@@ -19,16 +19,14 @@ import numpy as np
 
 import measured
 import mpirecon
-from cases import CONTRASTS, DEVELOPMENT, KINDS, REPORTING, Case, drawn
+from cases import CONTRASTS, DEVELOPMENT, KINDS, REPORTING, TWIN_SHAPE, Case, drawn, twin_files
 from mpirecon.arrays import Array
 from mpirecon.choice.pilot import pilot
-from mpirecon.grid import Grid
+from mpirecon.evaluation import scores
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
 from mpirecon.io.truth import stored_truth
 from mpirecon.notices import DataWarning
-from mpirecon.simulation.scanner import Scanner
-from mpirecon.simulation.scans import write_calibration, write_measurement
 from mpirecon.solvers.operands import Factors
 from mpirecon.system import suited
 from mpirecon.system.matrix import fill, normalise, whitened
@@ -39,8 +37,7 @@ ALPHAS, RANKS = 100 * 0.5 ** np.arange(50), (500, 1000)
 
 
 def psnr(images: Array, truth: Array) -> Array:
-    errors = images.reshape(-1, truth.size) - truth.ravel()
-    return np.asarray(10 * np.log10(truth.max() ** 2 / np.mean(errors**2, axis=1)))
+    return np.array([scores.psnr(each, truth) for each in images.reshape(-1, *truth.shape)])
 
 
 def papers_images(calibration: Path, scan: Path) -> dict[str, Any]:
@@ -120,14 +117,9 @@ def simulated(cases: list[Case], folder: Path) -> Iterator[tuple[str, str]]:
 
 
 def twin(folder: Path) -> Iterator[tuple[str, str]]:
-    calibration, scan = folder / "calibration.mdf", folder / "shape.mdf"
-    scanner, grid = Scanner(2.5e6, (102, 96, 99), 25), Grid.of([19] * 3, [38, 38, 19])
-    if not scan.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        write_calibration(calibration, scanner, grid, 1, 0)
-        write_measurement(scan, scanner, grid, 1, 0, "shape", 1000, 1000)
+    calibration, scan = twin_files(folder)
     image = mpirecon.reconstruct(calibration, scan).concentration
-    truth = stored_truth(scan, grid.shape)
+    truth = stored_truth(scan, TWIN_SHAPE)
     assert truth is not None
     iron = 100 * (image.sum() / truth.sum() - 1)
     yield "The twin's cone", f"{psnr(image, truth)[0]:.1f} dB; iron {iron:+.1f} %"

@@ -1,6 +1,7 @@
 """The one error that users see without a traceback."""
 
 REFUSAL = "mpirecon: error: "
+WARNING = "mpirecon: warning: "
 REFUSED_STATUS = 3
 
 

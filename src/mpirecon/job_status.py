@@ -10,7 +10,7 @@ import re
 import subprocess
 import sys
 
-from mpirecon.errors import REFUSAL
+from mpirecon.errors import REFUSAL, WARNING
 
 RUNNING, SUCCESS, FAILED = "running", "success", "failed"
 # The job is over, and nobody knows how it went. Snakemake then looks for its outputs, which
@@ -78,7 +78,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(schedulers[options.scheduler](options.job))
     except _NoAnswerError as error:
         cause = " ".join(str(error).split()) or "it printed nothing"
-        print(f"mpirecon: warning: No job status ({cause}). Asking again.", file=sys.stderr)
+        print(f"{WARNING}No job status ({cause}). Asking again.", file=sys.stderr)
         print(RUNNING)
     except FileNotFoundError as error:
         sys.exit(

@@ -111,7 +111,7 @@ def reconstruction_files(w):
 
 
 def rule_pilot_files(w):
-    wanted = "auto" in config["rules"] and case(w).uses("matrix", "gram", "subset", "factors")
+    wanted = case(w).rule_needs_pilot
     return [case(w).pilot(w.measurement, each) for each in config["weightings"] if wanted]
 
 

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from mpirecon.errors import REFUSAL
+from mpirecon.errors import REFUSAL, WARNING
 from mpirecon.io.job_log import records_of, text_of
 
-WARNING = "mpirecon: warning: "
 _TRACEBACK = "Traceback (most recent call last):"
 # A traceback that follows a blank line belongs to the one before it.
 _MESSAGE_START = re.compile(rf"^(?=mpirecon: )|(?<!:\n\n)^(?={re.escape(_TRACEBACK)})", re.M)

@@ -16,7 +16,7 @@ from mpirecon.api.settings import Keywords
 from mpirecon.cli.flags import MAPPINGS
 from mpirecon.cli.painter import Paint
 from mpirecon.cli.suggest import names_of
-from mpirecon.errors import REFUSAL, REFUSED_STATUS, InputError
+from mpirecon.errors import REFUSAL, REFUSED_STATUS, WARNING, InputError
 from mpirecon.io.drafts import drafted
 from mpirecon.io.exchange import SUFFIXES, require_no_scan
 from mpirecon.notices import DataWarning
@@ -82,7 +82,7 @@ def _destinations(output: Path, names: Sequence[str]) -> list[list[Path]]:
 
 def _deliver(image: Image, paths: list[Path], paint: Paint) -> None:
     for text in image.warnings:
-        print(f"mpirecon: warning: {text}", file=sys.stderr)
+        print(WARNING + text, file=sys.stderr)
     *files, preview = paths
     for path in files:
         image.save(path)

@@ -1,11 +1,11 @@
 """What was chosen and what is in doubt, without the time that Pandas takes to load."""
 
-import csv
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from mpirecon.choice.choose import MISFIT_FLAG
+from mpirecon.io.csv_rows import read_rows
 from mpirecon.reconstruction import Reconstruction
 
 
@@ -39,8 +39,7 @@ def own_flags(flag: str) -> tuple[str, ...]:
 
 
 def read_choices(path: str | Path) -> list[Chosen]:
-    with open(path, encoding="utf-8", newline="") as stream:
-        return list(map(Chosen.of, csv.DictReader(stream)))
+    return list(map(Chosen.of, read_rows(path)))
 
 
 def misfit_of(results: Iterable[Reconstruction]) -> str:

@@ -1,18 +1,15 @@
 """The few choices that the console and the report name, read without Pandas."""
 
-import csv
 from pathlib import Path
 
+from mpirecon.io.csv_rows import read_rows
 from mpirecon.methods import method_named
 
 Row = dict[str, str]
 
 
 def rows_of(path: Path) -> list[Row]:
-    if not path.is_file():
-        return []
-    with path.open(encoding="utf-8", newline="") as stream:
-        return list(csv.DictReader(stream))
+    return read_rows(path) if path.is_file() else []
 
 
 def _rank(choice: Row) -> int:

@@ -11,6 +11,12 @@ SCORES = ("psnr_db", "ssim", "iron_error", "artefact_level")
 _WINDOW = 7
 
 
+def psnr(image: Array, truth: Array) -> float:
+    with np.errstate(divide="ignore"):
+        error = np.mean((image.astype(float) - truth) ** 2)
+        return float(10 * np.log10(float(truth.max()) ** 2 / error))
+
+
 def score(image: Array, truth: Array) -> dict[str, float]:
     """The peak is the true image's. Artefacts are the RMS away from the phantom, over that peak."""
     image, peak = image.astype(float), float(truth.max())
@@ -23,10 +29,8 @@ def score(image: Array, truth: Array) -> dict[str, float]:
         ssim = structural_similarity(
             truth.squeeze(), image.squeeze(), win_size=window, data_range=peak
         )
-    with np.errstate(divide="ignore"):
-        psnr = 10 * np.log10(peak**2 / np.mean((image - truth) ** 2))
     return {
-        "psnr_db": psnr,
+        "psnr_db": psnr(image, truth),
         "ssim": ssim,
         "iron_error": image.sum() / truth.sum() - 1,
         "artefact_level": np.sqrt(np.mean(image[outside] ** 2)) / peak if outside.any() else np.nan,

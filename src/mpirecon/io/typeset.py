@@ -51,12 +51,16 @@ class Table:
         return list(blocks.values())
 
 
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans(_LOWERED, _RAISED))
+
+
 def number(value: float, digits: int = 3) -> str:
     """As in print: with a true minus sign, and a power of ten where it is very small or large."""
     plain = value == 0 or 1e-3 <= abs(value) < 1e5
     text = f"{float(f'{value:.{digits}g}'):g}" if plain else f"{value:.{digits - 1}e}"
     factor, _, power = text.replace("inf", "∞").partition("e")
-    raised = power and "×10" + str(int(power)).translate(str.maketrans(_LOWERED, _RAISED))
+    raised = power and "×" + power_of_ten(int(power))
     return factor.replace("-", "−") + raised
 
 

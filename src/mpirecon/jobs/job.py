@@ -12,7 +12,7 @@ from typing import Any
 
 from mpirecon import progress
 from mpirecon.collector import collect_seldom
-from mpirecon.errors import REFUSAL, InputError
+from mpirecon.errors import REFUSAL, WARNING, InputError
 from mpirecon.io import drafts, job_log
 
 log = logging.getLogger("mpirecon")
@@ -22,7 +22,7 @@ def _start_logging(path: str) -> None:
     console = logging.StreamHandler()
     console.setLevel(logging.WARNING)
     console.addFilter(lambda record: record.levelno == logging.WARNING)
-    console.setFormatter(logging.Formatter("mpirecon: warning: %(message)s"))
+    console.setFormatter(logging.Formatter(f"{WARNING}%(message)s"))
     file = logging.FileHandler(path, "w", encoding="utf-8")
     file.setFormatter(logging.Formatter(job_log.FORMAT))
     logging.raiseExceptions = False  # A full disk is reported once, by whatever fails for it.

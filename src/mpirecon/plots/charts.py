@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mpirecon.arrays import Array
+from mpirecon.io.typeset import power_of_ten
 from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled, text_height, text_width
 from mpirecon.plots.labels import label_points
 
@@ -25,7 +26,6 @@ _COLOURS = {
 }  # fmt: skip
 _SPARE_COLOURS = ("#7b3fbf", "#56b4e9", "#8c564b", "#a6a600")  # For users' own methods.
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LEFT, _RIGHT, _HEAD, _FOOT, _BETWEEN = 0.68, 0.15, 0.22, 0.4, 0.16  # Inches.
 
 
@@ -77,7 +77,7 @@ def _logarithmic(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
     if high - low > 2.5:
         axis.set_major_locator(LogLocator(numticks=7))
-        power = FuncFormatter(lambda value, _: "10" + f"{np.log10(value):.0f}".translate(_RAISED))
+        power = FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value))))
         axis.set_major_formatter(power)
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high - low > 0.8 else MaxNLocator(4))

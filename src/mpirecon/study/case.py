@@ -215,6 +215,10 @@ class Case:
         """Whether a method of the study works on one of these."""
         return any(each.kind.operand in operands for each in solvers(self.config))
 
+    @property
+    def rule_needs_pilot(self) -> bool:
+        return "auto" in self.config["rules"] and self.uses("matrix", "gram", "subset", "factors")
+
     def solver_keys(self, solver: Solver) -> tuple[str, ...]:
         factored = solver.kind.operand == "factors" or solver.rank == "auto"
         return (*(FACTORS if factored else SYSTEM), *solver.kind.settings)

@@ -37,8 +37,7 @@ def _behind(task: Task) -> Iterator[str]:
 
 def _of_measurement(case: Case, name: str) -> Iterator[str]:
     config = case.config
-    ruled = "auto" in config["rules"] and case.uses("matrix", "gram", "subset", "factors")
-    piloted = ruled or any(each.rank == "auto" for each in solvers(config))
+    piloted = case.rule_needs_pilot or any(each.rank == "auto" for each in solvers(config))
     for weighting in config["weightings"]:
         first = case.systems(name, weighting)[0]
         yield from _of_set_up(case, first, "matrix", "gram", "singular_values")
