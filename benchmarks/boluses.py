@@ -1,6 +1,6 @@
 """Simulated films of a bolus: those that the hands-free film is developed on, and reported on.
 
-Both lists were fixed before the film was written. They share no scanner, path or seed.
+The lists share no scanner, path or seed. No choice rests on the reporting one.
 """
 
 from dataclasses import dataclass, replace
@@ -104,4 +104,5 @@ def _boluses(drawn: list[cases.Case]) -> list[Bolus]:
     return found
 
 
-DEVELOPMENT, REPORTING = _boluses(cases.DEVELOPMENT), _boluses(cases.drawn(12000, "f"))
+DEVELOPMENT = _boluses(cases.DEVELOPMENT) + _boluses(cases.drawn(12000, "f"))
+REPORTING = _boluses(cases.drawn(18000, "g"))

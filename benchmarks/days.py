@@ -1,6 +1,6 @@
 """Simulated scanners with anisotropic tracer, on the day of the calibration and on later ones.
 
-Both lists were fixed before anything was tuned, and share no scanner, phantom or seed.
+The lists share no scanner, phantom or seed. No choice rests on the final one.
 """
 
 from dataclasses import replace
@@ -69,5 +69,6 @@ def day_files(case: Case, day: str, folder: Path) -> tuple[Path, Path, Path]:
 DEVELOPMENT_DAYS = [
     *(_case(f"a{i}", 300 + i, i) for i in range(8)),
     *(_case(f"b{i}", 4000 + i, i) for i in range(6)),
+    *(_case(f"z{i}", 5000 + i, i) for i in range(20)),
 ]
-FINAL_DAYS = [_case(f"z{i}", 5000 + i, i) for i in range(20)]
+FINAL_DAYS = [_case(f"y{i}", 17000 + i, i) for i in range(20)]
