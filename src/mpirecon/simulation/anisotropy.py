@@ -11,7 +11,7 @@ and the mean moment is ∂log Z/∂a along n and ∂log Z/∂b across it. For σ
 from functools import cache
 
 import numpy as np
-from numba import float64, int64
+from numba import float64, int64, njit, uint64
 from scipy.special import i0e, i1e
 
 from mpirecon.runtime.arrays import Array
@@ -38,6 +38,24 @@ def moment_table(barrier: float) -> Array:
     return np.array(table)
 
 
+@njit(inline="always")
+def _interpolate(
+    table: Array, level: float, p: Array, q: Array, along: Array, across: Array
+) -> None:
+    """The table at (level, p, q), trilinearly."""
+    k, flat = min(int(level), _BARRIERS - 2), table.reshape(-1)
+    for t in range(len(p)):
+        i, j = int(p[t]), int(q[t])
+        parallel = normal = 0.0
+        for dk, dense in enumerate((k + 1 - level, level - k)):
+            for di, share in enumerate((dense * (i + 1 - p[t]), dense * (p[t] - i))):
+                at = uint64(2 * (((k + dk) * (_FIELDS + 1) + i + di) * (_FIELDS + 1) + j))
+                low, high = share * (j + 1 - q[t]), share * (q[t] - j)
+                parallel += low * flat[at] + high * flat[at + uint64(2)]
+                normal += low * flat[at + uint64(1)] + high * flat[at + uint64(3)]
+        along[t], across[t] = parallel, normal
+
+
 @kernel(
     reads(float64, 4), reads(float64, 2), reads(float64, 3), reads(float64, 3), reads(float64, 2),
     reads(float64, 1), float64[:, :, ::1], int64, int64, fastmath=True,
@@ -51,28 +69,26 @@ def add_anisotropic(
     ξ = gains[s, p] · drive[:, t] + static[s, p]; a coil receives as it drives. The easy axis lies
     along the static field, and σ is the share `alignment[s, p]` of the table's highest.
     """
+    # The table is read in a loop of its own, so that the loops around it become vector code.
+    a, b, p, q, along, across = np.empty((6, end - first))
+    dx, dy, dz = drive[0, first:end], drive[1, first:end], drive[2, first:end]
     for source in range(len(static)):
         for point in range(len(amounts)):
             sx, sy, sz = static[source, point]
             gx, gy, gz = gains[source, point]
             size = np.sqrt(sx * sx + sy * sy + sz * sz)
             nx, ny, nz = (sx / size, sy / size, sz / size) if size else (1.0, 0.0, 0.0)
-            level = alignment[source, point] * (_BARRIERS - 1)
-            k = min(int(level), _BARRIERS - 2)
-            for t in range(first, end):
-                x, y, z = gx * drive[0, t] + sx, gy * drive[1, t] + sy, gz * drive[2, t] + sz
-                a = x * nx + y * ny + z * nz
-                x, y, z = x - a * nx, y - a * ny, z - a * nz
-                b = np.sqrt(x * x + y * y + z * z) + 1e-12
-                p, q = _FIELDS * abs(a) / (abs(a) + _KNEE), _FIELDS * b / (b + _KNEE)
-                i, j = int(p), int(q)
-                along = across = 0.0
-                for corner in range(8):
-                    di, dj, dk = corner & 1, corner >> 1 & 1, corner >> 2
-                    share = abs(1 - di - p + i) * abs(1 - dj - q + j) * abs(1 - dk - level + k)
-                    along += share * table[k + dk, i + di, j + dj, 0]
-                    across += share * table[k + dk, i + di, j + dj, 1]
-                along, across = amounts[point] * np.sign(a) * along, amounts[point] * across / b
-                out[source, 0, t] += gx * (along * nx + across * x)
-                out[source, 1, t] += gy * (along * ny + across * y)
-                out[source, 2, t] += gz * (along * nz + across * z)
+            for t in range(len(a)):
+                x, y, z = gx * dx[t] + sx, gy * dy[t] + sy, gz * dz[t] + sz
+                a[t] = on = x * nx + y * ny + z * nz
+                b[t] = off = np.sqrt(max(x * x + y * y + z * z - on * on, 1e-12))
+                p[t], q[t] = _FIELDS * abs(on) / (abs(on) + _KNEE), _FIELDS * off / (off + _KNEE)
+            _interpolate(table, alignment[source, point] * (_BARRIERS - 1), p, q, along, across)
+            for t in range(len(a)):
+                across[t] /= b[t]
+                along[t] = np.copysign(along[t], a[t]) - across[t] * a[t]
+            for axis, (n, gain, bias) in enumerate(((nx, gx, sx), (ny, gy, sy), (nz, gz, sz))):
+                own, swing = out[source, axis, first:end], drive[axis, first:end]
+                received = amounts[point] * gain
+                for t in range(len(a)):
+                    own[t] += received * (along[t] * n + across[t] * (gain * swing[t] + bias))
