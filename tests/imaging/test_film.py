@@ -95,6 +95,17 @@ def test_time_courses_find_the_rank_and_leave_the_noise_that_they_say():
     assert np.mean(error**2) == pytest.approx(3 / 100 + 2 / 300, rel=0.25)
 
 
+def test_a_slow_course_is_found_under_the_noise_of_all_frames():
+    rng, course = np.random.default_rng(0), np.cos(np.pi * 3 * (np.arange(400) + 0.5) / 400)
+    course /= np.linalg.norm(course)
+    noise = rng.standard_normal((400, 16))
+    b = noise + np.outer(13 * course, np.full(16, 1 / 4))
+    assert np.linalg.norm(b, 2) < np.sqrt(400) + np.sqrt(16) + 2  # As noise alone may be.
+    courses, _ = time_courses(b, 1.0)
+    assert courses.shape[1] == 2 and abs(courses[:, 1] @ course) > 0.9
+    assert time_courses(noise, 1.0)[0].shape[1] == 1
+
+
 def test_the_smoother_takes_noise_and_leaves_a_spike():
     noise, bump = np.random.default_rng(0).standard_normal(200), 30 * np.hanning(200)
     assert np.std(smoothed(bump + noise, 1) - bump) < 0.3

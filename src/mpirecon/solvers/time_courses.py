@@ -11,7 +11,7 @@ from scipy.fft import dct, idct
 from mpirecon.noise.variance import robust_deviation
 from mpirecon.runtime.arrays import Array
 
-_FEWEST_VECTORS = 16
+_FEWEST_VECTORS, _FEWEST_COSINES = 16, 8
 _MARGIN = 2.0  # On the norm of a matrix of noise, which passes √rows + √columns + 2 next to never.
 _UNEVEN = 2.0  # How far one vector's noise may exceed the common one. More is taken for tracer.
 _ORDER = 3  # Of the derivative that the smoother pays for. Parabolas pass, and so peaks do.
@@ -52,12 +52,19 @@ def time_courses(b: Array, deviation: float) -> tuple[Array, int]:
 
     The columns of `b` run from strong to weak, and `deviation` is the noise of one entry. The
     denoised film is Q·Qᵀ·b, in which frame t has ‖Q[t]‖ times the noise.
+
+    A slow course stands out sooner among the slow cosines alone, which hold less of the noise. So
+    what the courses leave is searched again, in the slower half of the cosines each time.
     """
     if len(b) < 2 or not deviation:
         return np.eye(len(b)), b.shape[1]
     own = robust_deviation(np.diff(b, axis=0)) / np.sqrt(2)
-    components, used = _standing_out(
-        (b - b.mean(axis=0)) / np.clip(own, deviation, _UNEVEN * deviation)
-    )
-    courses = [np.ones(len(b)), *(smoothed(each, 1.0) for each in components.T)]
-    return np.linalg.qr(np.transpose(courses))[0], used
+    rest = (b - b.mean(axis=0)) / np.clip(own, deviation, _UNEVEN * deviation)
+    courses, used = np.full((len(b), 1), len(b) ** -0.5), 0
+    for halvings in range(max(1, (len(b) // _FEWEST_COSINES).bit_length())):
+        components, vectors = _standing_out(dct(rest, axis=0, norm="ortho")[: len(b) >> halvings])
+        if components.size:
+            found = [smoothed(idct(each, n=len(b), norm="ortho"), 1.0) for each in components.T]
+            courses, used = np.linalg.qr(np.column_stack([courses, *found]))[0], max(used, vectors)
+            rest = rest - courses @ (courses.T @ rest)
+    return courses, used or b.shape[1]
