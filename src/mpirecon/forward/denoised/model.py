@@ -28,7 +28,7 @@ from mpirecon.runtime.progress import progress
 
 _WEIGHTINGS = ("whitened", "plain", "row_norm")
 _RANK = 1500
-_NEAR_NYQUIST = 0.85
+NEAR_NYQUIST = 0.85
 _PLENTY = 3500  # Functions. Beside so many strong ones, weak ones gained under 0.2 dB.
 _ENTRIES = 30_000_000  # Of the sparse matrix: this bounds the memory.
 _QUIETEST = 1e-4  # Of the median variance. Less is rounding, not a good row.
@@ -67,7 +67,7 @@ class Model:
     @cached_property
     def aliasing(self) -> float:
         """The share of the norm near the grid's Nyquist frequency. As much may lie beyond it."""
-        finest = fineness(self.shape).max(axis=0) > _NEAR_NYQUIST
+        finest = fineness(self.shape).max(axis=0) > NEAR_NYQUIST
         entries = self.basis.entries
         near = entries[np.tile(finest, len(self.strengths))[self.basis.columns]]
         return float(np.linalg.norm(near) / np.linalg.norm(entries))

@@ -41,6 +41,13 @@ def _is_significant(slopes: Array, rest: Array, variance: float, spare: int) -> 
     return False
 
 
+def matters(model: Model, logs: Array, signal: Array) -> bool:
+    """Whether the gains exp(logs) change this signal by more than the calibration's own error."""
+    column = np.linalg.norm(model.s) / np.sqrt(model.vt.shape[1])
+    least = np.hypot(_SLIGHT, _DENOISED * model.noise / column)
+    return bool(np.linalg.norm(logs * signal.view(complex)) > least * np.linalg.norm(signal))
+
+
 def receiver_gains(model: Model, y: Array, mend: Callable[[Array], Array]) -> Array | None:
     """g for each complex component, from (patches, rows). `mend` takes the outliers out of those.
 
@@ -80,7 +87,4 @@ def receiver_gains(model: Model, y: Array, mend: Callable[[Array], Array]) -> Ar
             break
     logs = theta @ basis
     converged = np.sum(rest**2) < before and np.abs(logs).max() < _LINEAR
-    column = np.linalg.norm(model.s) / np.sqrt(model.vt.shape[1])
-    least = np.hypot(_SLIGHT, _DENOISED * model.noise / column)
-    matters = np.linalg.norm(logs * fit.view(complex)) > least * np.linalg.norm(fit)
-    return np.asarray(np.exp(logs)) if converged and matters else None
+    return np.asarray(np.exp(logs)) if converged and matters(model, logs, fit) else None

@@ -6,6 +6,10 @@ in the function's spatial frequency, which rises with its mixing order. Its size
 in that frequency along each axis, since a drive that has grown sharpens the image along its own.
 g and p are fitted together by Gauss-Newton steps, under a prior that keeps g at 1 as far as the
 scan does not tell.
+
+Between voxels, what a function has beyond the grid's Nyquist frequency is interpolated with the
+wrong phase. That error is 2·sin(π·p) times about as much as it has near that frequency. It counts
+as noise, or it would pass for a gain that changes with the spatial frequency.
 """
 
 from typing import NamedTuple
@@ -13,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpirecon.forward.denoised.cosines import fineness
-from mpirecon.forward.denoised.model import Model
+from mpirecon.forward.denoised.model import NEAR_NYQUIST, Model
+from mpirecon.forward.denoised.receiver import matters
 from mpirecon.forward.gains import by_channel
 from mpirecon.io.scan import Scan
 from mpirecon.noise.variance import robust_deviation
@@ -60,6 +65,12 @@ def _terms(model: Model) -> tuple[Array, Array]:
     return by_channel(model.rows, terms), power / along.shape[1]
 
 
+def _aliased(model: Model) -> Array:
+    """Each function's mean power near the Nyquist frequency of z, y and x, as (components, 3)."""
+    powers = model.basis.matrix.power(2) @ (fineness(model.shape).T > NEAR_NYQUIST)
+    return np.asarray((powers[::2] + powers[1::2]) / np.prod(model.shape))
+
+
 def _most_evident(curvature: Array, scores: Array) -> Array:
     """θ and the step of p, under the narrowing d of θ's prior that the scan makes most likely.
 
@@ -78,7 +89,7 @@ def _most_evident(curvature: Array, scores: Array) -> Array:
 def fit_reference(model: Model, y: Array) -> Reference:
     """`y` is the weighted scan of one sample, on the model's rows."""
     (basis, power), data = _terms(model), np.ascontiguousarray(y).view(complex)
-    along = model.s[:, None] * model.vt
+    along, aliased = model.s[:, None] * model.vt, _aliased(model)
     likeness = (model.basis.ut @ y) @ along / np.maximum(np.linalg.norm(along, axis=0), 1e-30)
     place = np.array(np.unravel_index(likeness.argmax(), model.shape), float)
     theta, moves = np.zeros(len(basis)), _STEP * np.vstack([np.zeros(3), np.eye(3)])
@@ -86,7 +97,8 @@ def fit_reference(model: Model, y: Array) -> Reference:
         fit, *moved = (columns := _columns(model, place + moves)) * np.exp(theta @ basis)
         rest = data - fit
         noise = 2 * robust_deviation(rest.view(float)) ** 2
-        weights = np.sqrt(2 / (noise + _OWN_ERROR**2 * power))
+        between = aliased @ np.square(2 * np.sin(np.pi * place))
+        weights = np.sqrt(2 / (noise + _OWN_ERROR**2 * power + between))
         slopes = (np.vstack([basis * fit, (moved - fit) / _STEP]) * weights).view(float)
         pull = slopes @ (rest * weights).view(float) - np.append(theta, np.zeros(3))
         change = np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), pull)
@@ -100,8 +112,8 @@ def fit_reference(model: Model, y: Array) -> Reference:
     return Reference(np.exp(theta @ basis), float(level), float(np.sqrt(excess) / size))
 
 
-def reference_gains(model: Model, scan: Scan, y: Array) -> Array:
-    """g for each complex component. A scan that is not of the sample is refused."""
+def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
+    """g for each complex component, if it matters. A scan that is not of the sample is refused."""
     advice = "As reference_scan, give a scan of the calibration sample alone, inside the grid."
     found = fit_reference(model, y) if y.any() else None
     if found is None or found.unexplained > _UNEXPLAINED:
@@ -113,4 +125,4 @@ def reference_gains(model: Model, scan: Scan, y: Array) -> Array:
             f"has {found.level:.2g} times the signal of the calibration sample. {advice} Fill it "
             "with as much iron as it held then."
         )
-    return found.gains
+    return found.gains if matters(model, np.log(found.gains), y) else None
