@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy.ndimage import binary_dilation
 
 import lab as labs
 import mpirecon
@@ -21,7 +22,7 @@ from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement, write_reference
-from mpirecon.solvers.tv import mismatch
+from mpirecon.solvers.tv import drive, mismatch
 from running import lab_config, snakemake
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
@@ -99,6 +100,11 @@ def test_a_changed_drive_is_named_though_one_channel_is_weak():
     assert "reference_scan" in image.warnings[0]
 
 
+def test_a_changed_drive_is_named_though_noise_hides_the_gains():
+    image = mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[33], "fields", Path())[:2])
+    assert image.facts.receiver is None and "a drive field has probably" in image.warnings[0]
+
+
 def test_the_errors_of_a_noisy_calibration_are_no_retuned_receiver():
     image = mpirecon.reconstruct(*REPORTING[11].files(Path()))
     assert image.facts.receiver is None and not image.warnings
@@ -121,17 +127,19 @@ def test_a_reference_scan_on_a_good_day_changes_nothing(calibration):
     write_reference(Path("point.mdf"), SCANNER, GRID, 20 * NOISE, 0, np.array([3.3, -5.1, 0]), 20)
     scanner = mpirecon.Reconstructor(calibration, alpha=1e-4)
     plain, referenced = scanner(scan()), scanner("m.mdf", reference_scan="point.mdf")
-    assert relative(referenced.concentration, plain.concentration) < 2e-3
+    np.testing.assert_array_equal(referenced.concentration, plain.concentration)
 
 
 def test_a_drifted_drive_leaves_little_haze_of_iron(monkeypatch):
-    calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[4], "fields", Path())
+    calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[28], "fields", Path())
     scanner, true = mpirecon.Reconstructor(calibration), stored_truth(drifted, case.grid.shape)
+    beside = ~binary_dilation(true > 0, np.ones((1, 3, 3)))
     blind, settled = scanner(drifted), scanner(drifted, reference_scan=point)
     assert "reference_scan" in blind.warnings[0]
     assert settled.concentration.sum() == pytest.approx(true.sum(), rel=0.04)
+    assert settled.concentration[beside].sum() < 0.01 * true.sum()
     monkeypatch.setattr(mismatch, "_MOST", 0)
-    monkeypatch.setattr(mismatch, "COHERENT", 1e-9)
+    monkeypatch.setattr(drive, "_USUAL", 1e-9)
     hazy = scanner(drifted).concentration.sum()
     assert abs(blind.concentration.sum() - true.sum()) < 0.5 * (hazy - true.sum())
 

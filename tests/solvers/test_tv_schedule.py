@@ -15,7 +15,8 @@ from literal import relative
 from mpirecon.forward.projection import projected
 from mpirecon.io.grid import Grid
 from mpirecon.simulation.scanner import Scanner
-from mpirecon.solvers.tv import mismatch, reweighting
+from mpirecon.solvers.tv import drive
+from mpirecon.solvers.tv.primal_dual import PrimalDual
 from mpirecon.solvers.tv.solver import HESSIAN_WEIGHT, TotalVariation
 
 SCANNER = Scanner(2.5e6, (102, 96, 99), 24, drive_axes=2)
@@ -45,14 +46,8 @@ def test_around_the_chosen_alpha_the_image_is_the_minimiser(factor, drift, monke
     calibration, scan = replace(CASE, scanner=replace(SCANNER, field_mismatch=drift)).files(Path())
     inversion = mpirecon.Reconstructor(calibration)._run(scan, {}).inversion
     problem, alpha = inversion.problem, factor * inversion.validated.alpha
-    tv, weights, adapted = TotalVariation(problem), [], reweighting.adapted
-    monkeypatch.setattr(
-        reweighting, "adapted", lambda *e: weights.append(adapted(*e)) or weights[0]
-    )
-    used, precisions = [1.0], mismatch.precisions
-    monkeypatch.setattr(
-        mismatch, "precisions", lambda *e: used.append(precisions(*e)[0]) or used[-1][None]
-    )
+    tv, rounds, run = TotalVariation(problem), [], PrimalDual.run
+    monkeypatch.setattr(PrimalDual, "run", lambda *e: rounds.append((*e, e[0].misfit())) or run(*e))
     data, cells = projected(problem, problem.y[None]), tv.cells
     found = tv.solve(problem.y[None], np.array([alpha])).fine[0, 0, 0] / data.sizes[0]
 
@@ -61,10 +56,18 @@ def test_around_the_chosen_alpha_the_image_is_the_minimiser(factor, drift, monke
         cells.unpadded(units)[(index, 0, 0, *place)] = 1
     factors, amounts = problem.operand, cells.amounts(units).reshape(found.size, -1)
     matrix = (factors.s[:, None] * factors.vt).astype(float) @ amounts.T
-    x, w = cvxpy.Variable(found.size, nonneg=True), cells.unpadded(weights[0]).ravel()
+    state, _, _, weights, (misfit,) = rounds[-1]  # The problem as the last round has it.
+    x, w = cvxpy.Variable(found.size, nonneg=True), cells.unpadded(weights).ravel()
     prior = alpha * tv.operator.unit * (penalty(x, found.shape) + w @ x)
-    assert (np.min(used[-1]) < 0.5) == bool(drift)
-    objective = cvxpy.sum_squares(cvxpy.multiply(used[-1], matrix @ x - data.b[0])) / 2 + prior
+    fit, theta, change = matrix @ x, cvxpy.Variable(2), state.drive_change
+    assert bool(change) == bool(drift)
+    if change:
+        prior += cvxpy.sum_squares(misfit * theta / drive._USUAL) / 2
+        fit += (factors.s[:, None] * factors.vt @ change.columns[0].T) @ theta
+    precisions = np.broadcast_to(state.precisions, data.b.shape)[0]
+    assert (precisions.min() < 0.5) == bool(drift)
+    objective = cvxpy.sum_squares(cvxpy.multiply(precisions, fit - data.b[0])) / 2 + prior
     cvxpy.Problem(cvxpy.Minimize(1e4 * objective)).solve(solver="CLARABEL")
     expected = cells.voxel_means(x.value.reshape(1, *found.shape))
     assert relative(cells.voxel_means(found[None]), expected) < 0.01
+    assert not change or change.theta[0] == pytest.approx(theta.value, abs=0.005)

@@ -38,6 +38,7 @@ class Validated(NamedTuple):
     image: Array  # As the path passed it, in calibration samples.
     residual: float
     noise_share: float | None  # Of the image, where the noise is white.
+    drive_change: float = 0.0  # The range of θ over the axes, once the image is finished.
 
 
 def _probes(count: int) -> Array:

@@ -34,6 +34,8 @@ class Sampling:
     sample: tuple[float, ...]  # The calibration sample's edges, in voxels.
     aliasing: float  # The relative error of a column between voxels.
     strengths: Array  # Of each tracer's signal. Without them, the factors' Vᵀ is orthonormal.
+    # Of the selection field, from voxel to voxel along z, y and x. Zeros without two known drives.
+    field_steps: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -86,17 +86,17 @@ class Inversion:
             return operand.s
         return singular_values_of(operand.values) if isinstance(operand, Matrix) else None
 
-    def _solved(self, alphas: Array) -> tuple[Solution, Array]:
+    def _solved(self, alphas: Array) -> Solution:
         """With the residuals."""
         solution = self.solve((y := self.problem.y)[None], alphas)
         if solution.residuals is not None:
-            return solution, solution.residuals
-        return solution, self.problem.operand.residuals(solution.images, y)
+            return solution
+        return replace(solution, residuals=self.problem.operand.residuals(solution.images, y))
 
     def path(self, alphas: Array) -> Reconstruction:
         """An image for each α."""
         problem = self.problem
-        solution, residuals = self._solved(alphas)
+        solution = self._solved(alphas)
         fine = solution.fine
         if fine is not None:
             fine = problem.crop.apply(fine) * np.reshape(problem.space.per_unit, (-1, 1, 1, 1))
@@ -106,26 +106,30 @@ class Inversion:
             problem.shown,
             self.facts,
             alphas,
-            residuals,
+            solution.residuals,
             singular_values=self._singular_values(),
             fine=fine,
             extras=solution.extras,
         )
-        return self._diagnosed(path, solution.images)
+        return self._diagnosed(path, solution)
 
-    def _hands_free(self, path: Reconstruction) -> Validated:
-        """`validated`, with the residual of the finished image at its α, which `path` may hold."""
+    def _hands_free(self, alphas: Array, solution: Solution) -> Validated:
+        """`validated`, with the fit of the finished image at its α, which `solution` may hold."""
         found = self.validated
-        if (same := np.isclose(path.alpha, found.alpha, atol=0)).any():
-            return found._replace(residual=float(path.residual[same][0]))
         if not np.isfinite(found.alpha):
             return found
-        return found._replace(residual=float(self._solved(np.array([found.alpha]))[1][0]))
+        if not (same := np.isclose(alphas, found.alpha, atol=0)).any():
+            solution = self._solved(np.array([found.alpha]))
+        place, theta = int(same.argmax()), solution.drive_change
+        assert solution.residuals is not None
+        change = float(np.ptp(theta[place])) if theta is not None and theta.size else 0.0
+        return found._replace(residual=float(solution.residuals[place]), drive_change=change)
 
-    def _diagnosed(self, path: Reconstruction, images: Array) -> Reconstruction:
+    def _diagnosed(self, path: Reconstruction, solution: Solution) -> Reconstruction:
         whole, problem, facts, found = self.whole, self.problem, path.facts, None
+        images = solution.images
         if self.solver.kind.denoises:
-            found = self._hands_free(path)
+            found = self._hands_free(path.alpha, solution)
             reached, place = found.residual, nearest_place(path.alpha, found.alpha)
             facts = replace(facts, automatic=place, noise_share=found.noise_share)
         elif problem is whole:

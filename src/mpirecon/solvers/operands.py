@@ -17,6 +17,7 @@ class Solution:
     extras: dict[str, Array] = field(default_factory=dict)  # Stored beside the images.
     fine: Array | None = None  # (images, tracers, z, y, x), if the method has a finer grid.
     residuals: Array | None = None  # Those of `fine`.
+    drive_change: Array | None = None  # (images, axes), if the method fits one.
 
 
 Solve = Callable[[Array, Array], Solution]  # Takes y, (1, n) or one row for each α, and the α.

@@ -11,6 +11,9 @@ from mpirecon.solvers.tv.mismatch import drift
 _OWN_ERROR = 0.01  # Of the signal's norm: what the prior leaves on a good day.
 _NOISE_ROOM = 1.1  # The noise's norm is itself an estimate.
 _MOVED = 0.01  # Of the signal. A drive that is 2 % off shows as gains that are 1.5 % off.
+# What good development days show between the θ of two axes: so much, and so many times one row's
+# error over the signal.
+_UNEQUAL, _UNEQUAL_BY_NOISE = 0.1, 30.0
 _PILED_UP = 1.25  # The border's peak over that of the inside.
 _RANGE = 100  # At a contrast of 300 a faint sample can vanish, and at 1000 be half as high again.
 _HOT = 10  # In calibration samples. Under it, that level is too low to be of interest.
@@ -72,6 +75,17 @@ def _moved(problem: Problem) -> str:
     )
 
 
+def _drive_drifted(problem: Problem, fit: Validated) -> str:
+    if problem.referenced or not fit.drive_change:
+        return ""
+    per_row = fit.residual / np.linalg.norm(problem.y) / np.sqrt(len(problem.y))
+    return (
+        "the resolution along one axis has changed against that along another since the "
+        "calibration, so a drive field has probably drifted. That is corrected, but the iron can "
+        f"still be 10 % off. {_RECORD}"
+    ) * bool(fit.drive_change > np.hypot(_UNEQUAL, _UNEQUAL_BY_NOISE * per_row))
+
+
 def _dynamic_range(problem: Problem, fit: Validated) -> str:
     if not problem.delta or fit.residual < _MODEL_LIMITED * problem.delta:
         return ""
@@ -90,4 +104,5 @@ def cause(problem: Problem, fit: Validated | None) -> str:
     if fit is None or is_clipped(problem.diagnostics):  # Clipping explains any misfit.
         return ""
     faint = faintness(problem, fit.residual, fit.noise_share)
-    return _mismatch(problem, fit) or faint or _moved(problem) or _dynamic_range(problem, fit)
+    moved = _moved(problem) or _drive_drifted(problem, fit)
+    return _mismatch(problem, fit) or faint or moved or _dynamic_range(problem, fit)

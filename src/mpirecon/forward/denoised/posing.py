@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mpirecon.forward.denoised.observation import Observation, observe
 from mpirecon.forward.denoised.offset import with_offsets
 from mpirecon.forward.denoised.receiver import receiver_gains
 from mpirecon.forward.denoised.reference import reference_gains
+from mpirecon.forward.model_based.physics import Physics
 from mpirecon.forward.operators import Factors
 from mpirecon.forward.problem import Block, Problem, Sampling
 from mpirecon.forward.recipe import Recipe, band_rows, divisors
@@ -79,7 +81,19 @@ class _Mending:
         return mended
 
 
-def block_of(model: Model, share: Share, seen: Sequence[Observation]) -> Block:
+def _field_steps(calibration: Scan) -> tuple[float, ...]:
+    physics, grid, gradient = Physics.of(calibration), calibration.grid, calibration.gradient
+    if physics is None or grid is None or np.count_nonzero(physics.strengths) < 2:
+        return Sampling.field_steps
+    return tuple((np.linalg.norm(np.asarray(gradient), axis=0) * grid.spacing)[::-1])
+
+
+def block_of(
+    model: Model,
+    share: Share,
+    seen: Sequence[Observation],
+    field_steps: tuple[float, ...] = Sampling.field_steps,
+) -> Block:
     factors, y = model.factors, np.array([each.y for each in seen])
     if len(model.strengths) > 1:
         strengths = np.repeat(model.strengths, np.prod(model.shape)).astype(np.float32)
@@ -96,7 +110,7 @@ def block_of(model: Model, share: Share, seen: Sequence[Observation]) -> Block:
         y,
         variance,
         1.0,
-        sampling=Sampling(model.splits, model.sample, model.aliasing, model.strengths),
+        sampling=Sampling(model.splits, model.sample, model.aliasing, model.strengths, field_steps),
         mend=_Mending(model, [each.offset for each in seen]),
         column_noise=model.noise,
         background_noise=model.background_noise,
@@ -126,8 +140,10 @@ def pose_denoised(
         [_observed(model, calibrations[0].scan, *pairs[i], frames) for i in share.patches]
         for model, share in zip(used, layout.shares, strict=True)
     ]
-    blocks = list(map(block_of, used, layout.shares, seen))
     first, known, of_reference = calibrations[0].scan, None, merged()
+    # Patches sense tracer beyond their windows, which would pass for a change of the drive.
+    steps = _field_steps(first) if len(pairs) == 1 else Sampling.field_steps
+    blocks = list(map(partial(block_of, field_steps=steps), used, layout.shares, seen))
     if reference is not None:
         point = _observed(used[0], first, reference, None, None)
         known, of_reference = reference_gains(used[0], reference, point.y), point.diagnostics

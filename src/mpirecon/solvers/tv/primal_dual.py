@@ -13,6 +13,7 @@ from mpirecon.forward.projection import linear_gains
 from mpirecon.runtime.arrays import Array, aligned_zeros
 from mpirecon.runtime.threads import blas_on_own_thread, run_together, shares, thread_count
 from mpirecon.solvers.tv.cells import FIELDS, Stencils
+from mpirecon.solvers.tv.drive import SHARE, DriveChange
 from mpirecon.solvers.tv.operator import Operator
 from mpirecon.solvers.tv.proximal import primal_step
 
@@ -40,9 +41,11 @@ class PrimalDual:
         self.operator, self.stencils, self.b = operator, stencils, b
         shape = (len(b), operator.tracers, *operator.cells.padded)
         self.volumes, self._state, self._pull = aligned_zeros(3, *shape)
-        self._back, self._ahead = np.zeros((2, *shape[:2], *operator.cells.shape), np.float32)
+        voxels = (*shape[:2], *operator.cells.shape)
+        self._back, self._ahead, self._amounts = np.zeros((3, *voxels), np.float32)
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         self.precisions: Array | float = 1.0  # Weights on the data.
+        self.drive_change: DriveChange | None = None
         count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
         self._fields = aligned_zeros(count, FIELDS, size)
         self._reach, self._steps = np.ones((2, len(b)))
@@ -84,7 +87,10 @@ class PrimalDual:
     def run(self, penalties: Array, steps: Array, weights: Array | float) -> None:
         """One round. `weights` are those of the ℓ1 term, where a difference has 1."""
         s, b = self.precisions * self.operator.s, self.precisions * self.b
-        dual_steps = 1 / (steps[:, None] * self.operator.norm**2)
+        scaled, change = steps * self.operator.norm**2, self.drive_change
+        if change:
+            change.linearise(self._amounts, scaled, self.misfit())
+        dual_steps = 1 / (scaled[:, None] * (1 + SHARE * bool(change)))
         keep = s**2 / (s**2 + dual_steps)
         gains, drive = keep * dual_steps, -dual_steps * s * b / (s**2 + dual_steps)
         keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
@@ -108,11 +114,14 @@ class PrimalDual:
         for _ in range(_ROUND):
             with alone():
                 run_together(self._move, work)
+            if change:
+                self._ahead += change.step(self._back, _RELAXATION)
             duals, back = self.operator.there_and_back(
                 self._ahead, gains, keep * self._duals + drive
             )
             self._duals += _RELAXATION * (duals - self._duals)
             self._back += _RELAXATION * (back - self._back)
         with alone():
-            amounts = self.operator.cells.amounts(self.volumes)
-        self.fit = self.operator.s * self.operator.coefficients(amounts)
+            self._amounts = self.operator.cells.amounts(self.volumes)
+        seen = self._amounts + change.amounts(change.theta) if change else self._amounts
+        self.fit = self.operator.s * self.operator.coefficients(seen)

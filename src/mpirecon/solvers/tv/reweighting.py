@@ -1,7 +1,9 @@
 """The weights w of tv's ℓ1 term, which clears the haze that noise and positivity leave.
 
-They are set once, from a first image (reweighted ℓ1; Candès, Wakin and Boyd 2008), as
+They are set from a first image (reweighted ℓ1; Candès, Wakin and Boyd 2008), as
 w = W·r / (1 + h/ε)², where h is a cell's height within its own object and r the image's roughness.
+What counts as an object is judged by the latest image: a ghost that fades under w loses that
+standing, and goes. Heights stay those of the first image, or points would collapse and lose iron.
 """
 
 import numpy as np
@@ -28,33 +30,37 @@ def _plain(signal: Array) -> Array:
     return np.asarray(odds / (1 + odds))
 
 
-def _standing(unit: Array, snr: Array, splits: Shape) -> Array:
-    """Each cell's height within its own object, where `unit` is that within the brightest."""
-    box = 4 * np.array(splits) - 3  # It holds a point, as the first stage blurs it.
-    near = uniform_filter(snr, box, mode="constant", axes=_SPACE) * int(box.prod())
-    # All tracers share a peak, so that what one leaks into another is no object.
-    peaks = np.maximum(_highest(unit.max(axis=1, keepdims=True), _REACH), 1e-6)
-    standing = unit / peaks ** _plain(_highest(near, 1))
-    if box.max() == 1:
-        return np.asarray(standing)
-    # An opening removes the points, and leaves the bed of tracer that they may lie in.
-    bed = grey_opening(snr, (1, 1, *box)) * int((2 * box - 1).prod())
-    return np.asarray(np.maximum(standing, _plain(bed)))
-
-
-def adapted(volumes: Array, snr: Array, splits: Shape) -> Array:
-    """The weights of the second stage, from the first one's (batch, tracers, z, y, x).
-
-    `snr` is the signal of each cell, in deviations of the noise.
+class Weights:
+    """Those of the second stage, from the first one's (batch, tracers, z, y, x).
 
     They spare each object and its rim. They are high around points, whose small amount a haze would
     swamp, and low around a smooth object, whose faint tails are real. Points have less of a rim:
     blurred, they would need more iron for the same signal.
     """
-    image = (1, *_SPACE)
-    unit = volumes / np.maximum(volumes.max(axis=image, keepdims=True), np.float32(1e-30))
-    slopes = sum(np.square(np.diff(unit, axis=a)).sum(image, keepdims=True) for a in _SPACE)
-    roughness = slopes / np.maximum(np.square(unit).sum(image, keepdims=True), 1)
-    own = _standing(unit, snr, splits)
-    spared = own + (_highest(own, 1) - own) / (1 + np.square(roughness))
-    return np.asarray(_HIGHEST * roughness / np.square(1 + spared / _FAINT), np.float32)
+
+    def __init__(self, volumes: Array, splits: Shape) -> None:
+        image = (1, *_SPACE)
+        unit = volumes / np.maximum(volumes.max(axis=image, keepdims=True), np.float32(1e-30))
+        slopes = sum(np.square(np.diff(unit, axis=a)).sum(image, keepdims=True) for a in _SPACE)
+        self._roughness = slopes / np.maximum(np.square(unit).sum(image, keepdims=True), 1)
+        # All tracers share a peak, so that what one leaks into another is no object.
+        self._peaks = np.maximum(_highest(unit.max(axis=1, keepdims=True), _REACH), 1e-6)
+        self._unit = unit
+        self._box = 4 * np.array(splits) - 3  # It holds a point, as the first stage blurs it.
+
+    def _standing(self, snr: Array) -> Array:
+        """Each cell's height within its own object, or else within the brightest."""
+        box = self._box
+        near = uniform_filter(snr, box, mode="constant", axes=_SPACE) * int(box.prod())
+        standing = self._unit / self._peaks ** _plain(_highest(near, 1))
+        if box.max() == 1:
+            return np.asarray(standing)
+        # An opening removes the points, and leaves the bed of tracer that they may lie in.
+        bed = grey_opening(snr, (1, 1, *box)) * int((2 * box - 1).prod())
+        return np.asarray(np.maximum(standing, _plain(bed)))
+
+    def __call__(self, snr: Array) -> Array:
+        """`snr` is the signal of each cell in the latest image, in deviations of the noise."""
+        own, roughness = self._standing(snr), self._roughness
+        spared = own + (_highest(own, 1) - own) / (1 + np.square(roughness))
+        return np.asarray(_HIGHEST * roughness / np.square(1 + spared / _FAINT), np.float32)

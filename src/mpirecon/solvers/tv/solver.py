@@ -10,7 +10,7 @@ from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.progress import progress
 from mpirecon.solvers.continuation import Continuation, Stage
 from mpirecon.solvers.operands import Solution
-from mpirecon.solvers.tv import mismatch, reweighting
+from mpirecon.solvers.tv import drive, mismatch, reweighting
 from mpirecon.solvers.tv.cells import FIELDS, Cells
 from mpirecon.solvers.tv.margins import widened
 from mpirecon.solvers.tv.operator import Block, Operator
@@ -30,6 +30,8 @@ class TotalVariation:
         splits = np.min([each.splits for each in samplings], axis=0)
         self.cells = Cells(problem.space.grid.shape, tuple(splits.tolist()), samplings[0].sample)
         self.stencils = self.cells.stencils(HESSIAN_WEIGHT)
+        steps = samplings[0].field_steps if drive.may_have_changed(problem) else (0, 0, 0)
+        self.drive_filters = drive.filters(self.cells.shape, steps)
 
     @cached_property
     def operator(self) -> Operator:
@@ -47,24 +49,29 @@ class TotalVariation:
         fine = self.cells.unpadded(state.volumes) * units[..., None, None, None]
         return self.cells.voxel_means(fine).reshape(len(fine), -1), fine
 
-    def _solved(self, data: Projected, alphas: Array) -> tuple[Array, Array, Array]:
+    def _round(self, state: PrimalDual, penalties: Array, stride: float, w: Array | float) -> None:
+        if eta := mismatch.drift(self.problem.correction):
+            state.precisions = mismatch.precisions(
+                self.operator.s, eta, state.misfit(), penalties, state.volumes
+            )
+        state.run(penalties, stride * state.steps(penalties), w)
+
+    def _solved(self, data: Projected, alphas: Array) -> tuple[Array, Array, Array, Array]:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b = np.broadcast_to(data.b, (len(alphas), self.operator.size))
         state, penalties = PrimalDual(self.operator, self.stencils, b), alphas * self.operator.unit
-        weights: Array | float = reweighting.FLAT
-        for stage, strides in enumerate(_STRIDES):
-            if stage:
-                snr = state.cell_snr(mismatch.COHERENT)
-                weights = reweighting.adapted(state.volumes, snr, self.cells.splits)
-                weights *= mismatch.sparsity(self.problem.correction)
-            for stride in np.repeat(strides, self.operator.effort):
-                if eta := mismatch.drift(self.problem.correction):
-                    state.precisions = mismatch.precisions(
-                        self.operator.s, eta, state.misfit(), penalties, state.volumes
-                    )
-                state.run(penalties, stride * state.steps(penalties), weights)
+        first, second = (np.repeat(each, self.operator.effort) for each in _STRIDES)
+        change = drive.DriveChange(self.drive_filters, len(alphas))
+        for place, stride in enumerate(first):
+            if place == self.operator.effort and len(self.drive_filters) > 1:
+                state.drive_change = change  # There is now an image to take its columns from.
+            self._round(state, penalties, stride, reweighting.FLAT)
+        weights = reweighting.Weights(state.volumes, self.cells.splits)
+        for stride in second:
+            w = weights(state.cell_snr(mismatch.COHERENT))
+            self._round(state, penalties, stride, w * mismatch.sparsity(self.problem.correction))
         residuals = np.sqrt(np.square(state.fit - b).sum(axis=1) + data.beyond) * data.sizes
-        return *self._images(state, data.sizes), residuals
+        return *self._images(state, data.sizes), residuals, change.theta
 
     def solve(self, y: Array, alphas: Array) -> Solution:
         """An image for each α. `y` has one row for all of them, or one row for each."""
@@ -75,8 +82,8 @@ class TotalVariation:
             self._solved(projected(self.problem, y if len(y) == 1 else y[at]), alphas[at])
             for at in progress(batches, "tv")
         ]
-        images, fine, residuals = map(np.concatenate, zip(*found, strict=True))
-        return Solution(images, fine=fine, residuals=residuals)
+        images, fine, residuals, theta = map(np.concatenate, zip(*found, strict=True))
+        return Solution(images, fine=fine, residuals=residuals, drive_change=theta)
 
     def continuation(self) -> Continuation:
         states: list[PrimalDual] = []

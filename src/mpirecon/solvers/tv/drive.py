@@ -1,0 +1,73 @@
+"""A change of the drive fields against each other, fitted together with the image.
+
+A drive that has grown along one axis stretches the image there, and sharpens the particles' point
+spread function along it. That function falls as 1/r (Goodwill and Conolly 2011), so to first order
+the image's spectrum is multiplied by
+
+    1 + Σⱼ θⱼ·(kⱼ² / |k|² − 1/d)
+
+at every scale, where k is in cycles per tesla of the selection field, along d axes. The filter has
+negative lobes. An image alone can only form those by lying on a haze of iron that is not there.
+So the operator gets the d columns Cⱼ = filterⱼ(x) at the latest image x, and θ joins the unknowns
+of the primal-dual iteration, under a Gaussian prior.
+
+θ would also take up the errors of a good day. A changed drive changes the channels' gains, so θ is
+left out where those are seen to be as they were.
+"""
+
+import numpy as np
+
+from mpirecon.acquisition.windows import Shape
+from mpirecon.forward.denoised.cosines import fineness, from_cosines, to_cosines
+from mpirecon.forward.problem import Problem
+from mpirecon.runtime.arrays import Array
+
+_USUAL = 0.04  # The prior's deviation of θ: that of a drive which is about 1 % off.
+SHARE = 0.25  # Of the operator's squared norm, which the columns are scaled to add.
+_CLEAR = 1500  # The signal's norm over one row's noise, from which the gains show a changed drive.
+
+
+def may_have_changed(problem: Problem) -> bool:
+    if problem.correction or problem.referenced or not problem.delta:
+        return bool(problem.correction)
+    return bool(np.linalg.norm(problem.y) < _CLEAR * problem.delta / np.sqrt(len(problem.y)))
+
+
+def filters(shape: Shape, field_steps: tuple[float, ...]) -> Array:
+    """(d, cosines), for the axes that have a step of the field from voxel to voxel."""
+    axes = np.flatnonzero(np.multiply(field_steps, np.array(shape) > 1))
+    squares = np.square(fineness(shape)[axes] / np.array(field_steps)[axes, None])
+    total = squares.sum(axis=0)
+    shares = squares / np.where(total > 0, total, 1) - (total > 0) / max(len(axes), 1)
+    return np.asarray(shares, np.float32)
+
+
+class DriveChange:
+    """θ for a batch of images. Amounts are (batch, tracers, z, y, x)."""
+
+    def __init__(self, filters: Array, batch: int) -> None:
+        self._filters, self.theta = filters, np.zeros((batch, len(filters)))
+
+    def linearise(self, amounts: Array, steps: Array, misfits: Array) -> None:
+        """Take the columns at these images. `steps` are theirs, times the operator's norm²."""
+        (batch, tracers), self._shape = amounts.shape[:2], amounts.shape
+        spectra = to_cosines(amounts.reshape(batch, 1, tracers, -1), amounts.shape[2:])
+        columns = from_cosines(spectra * self._filters[:, None], amounts.shape[2:])
+        self.columns = columns.reshape(batch, len(self._filters), -1)
+        gram = np.einsum("bin,bjn->bij", self.columns, self.columns, dtype=float)
+        squares = np.linalg.eigvalsh(gram)[:, -1:]
+        self._steps = SHARE * steps[:, None] / np.where(squares > 1e-30, squares, np.inf)
+        self._damping = 1 + self._steps * np.square(misfits[:, None] / _USUAL)
+
+    def amounts(self, theta: Array) -> Array:
+        """What θ adds to the image, as the scanner sees it."""
+        added = np.einsum("bi,bin->bn", theta.astype(np.float32), self.columns)
+        return np.asarray(added.reshape(self._shape))
+
+    def step(self, back: Array, relaxation: float) -> Array:
+        """The primal step against the duals' adjoint. It returns the extrapolated `amounts`."""
+        pull = np.einsum("bin,bn->bi", self.columns, back.reshape(len(back), -1))
+        change = (self.theta - self._steps * pull) / self._damping - self.theta
+        ahead = self.amounts(self.theta + 2 * change)
+        self.theta += relaxation * change
+        return ahead
