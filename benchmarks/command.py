@@ -80,8 +80,8 @@ def main(folder: Path) -> None:
     print("| Work | Seconds | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|")
     print(row("The recipe", plain, None, theirs))
     print(row("`mpirecon reconstruct`, first scan", first, 5, ours))
-    print(row("`mpirecon reconstruct`, a further scan", later, 1.5, ours))
-    print(row("each scan more in the same call", two - later, 1.5, ours))
+    print(row("`mpirecon reconstruct`, a further scan", later, 1, ours))
+    print(row("each scan more in the same call", two - later, 1, ours))
 
 
 if __name__ == "__main__":

@@ -70,10 +70,10 @@ class Denoised:
         courses, used = time_courses(b, deviation)
         self._means, single = courses @ courses.T, deviation * float(np.sqrt(np.median(sizes)))
         # The courses were drawn from the same frames, so each leaves one entry's noise in a frame.
-        drawn = deviation**2 * courses.shape[1] / b.shape[1]
+        self.scatter = deviation * float(np.sqrt(courses.shape[1]))
         self.flicker = deviation * float(np.sqrt(courses.shape[1] - 1))  # The constant has none.
         averaged = single**2 * np.square(self._means) @ (1 / sizes)
-        shared = _background_noise(inversion, single) ** 2 + drawn
+        shared = _background_noise(inversion, single) ** 2 + self.scatter**2 / b.shape[1]
         self.noise: Array = np.sqrt(averaged + shared)  # Of one entry of each image's data.
         # The denoised b, in as few orthonormal coordinates as it has.
         self.points: Array = courses @ np.transpose(np.linalg.qr(b[:, :used].T @ courses, "r"))

@@ -59,9 +59,8 @@ def _solved(inversion: Inversion, film: Denoised, out: Array) -> Reconstruction:
     problem, signals = inversion.problem, np.linalg.norm(film.points, axis=1)
     peak = int(signals.argmax())
     brightest = Still.of(inversion, film.data([peak]), film.noise[peak])
-    # A blend may miss a frame by as much as the noise or the model does anyway.
-    scatter = film.noise * np.sqrt(film.points.shape[1])
-    tolerances = np.hypot(scatter, max(brightest.model_error, _ROUNDING) * signals)
+    # A blend may miss a frame by half of what the noise does, or by as much as the model.
+    tolerances = np.hypot(film.scatter / 2, max(brightest.model_error, _ROUNDING) * signals)
     for frames, keys, blends in key_frames(film.points, tolerances, film.noise):
         batches = (keys[at] for at in blocks(len(keys), 32 * len(problem.y)))
         images = np.vstack([brightest.images(film.data(e), film.noise[e])[0] for e in batches])
