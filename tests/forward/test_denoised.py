@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.fft import dctn
 
 import lab as labs
 import measured
@@ -12,6 +13,7 @@ import mpirecon
 from literal import relative
 from mpirecon.acquisition.rows import Rows, band_bins
 from mpirecon.forward.denoised import model as models
+from mpirecon.forward.denoised import reference
 from mpirecon.forward.denoised.model import Model, build_model
 from mpirecon.forward.denoised.observation import observe
 from mpirecon.forward.measured.matrix import fill
@@ -48,6 +50,16 @@ def calibrations(tmp_path_factory):
     for name, level in (("noisy", 1), ("clean", 1e-6)):
         write_calibration(folder / name, SCANNER, GRID, level, 0)
     return opened(folder / "noisy"), model_of(opened(folder / "noisy")), opened(folder / "clean")
+
+
+def test_a_functions_aliased_power_is_that_of_its_finest_cosines(calibrations):
+    model = calibrations[1]
+    functions = model.predict(np.eye(GRID.voxels)).T.reshape(len(model.rows), 21, 21)
+    powers = np.square(dctn(functions, axes=(1, 2), norm="ortho"))
+    finest = np.arange(21) / 21 > models.NEAR_NYQUIST
+    along = [0 * powers[:, 0], powers[:, finest], powers[:, :, finest]]
+    expected = np.transpose([each.reshape(len(powers) // 2, -1).sum(axis=1) for each in along])
+    assert relative(reference._aliased(model) * GRID.voxels, expected) < 1e-3
 
 
 def test_denoising_brings_the_matrix_nearer_to_the_truth(calibrations):

@@ -10,6 +10,7 @@ from scipy.fft import dctn, idctn
 import mpirecon
 from cases import Case
 from literal import relative
+from mpirecon.imaging.stills import Still
 from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
@@ -63,5 +64,8 @@ def test_the_drive_that_has_grown_is_found_and_the_image_gains(mismatch):
 @pytest.mark.parametrize(("noise", "fitted"), [(0.05, False), (3, True)])
 def test_on_a_good_day_it_is_sought_only_if_noise_would_hide_the_gains(noise, fitted):
     calibration, scan = replace(CASE, noise=noise).files(Path())
-    problem = mpirecon.Reconstructor(calibration)._run(scan, {}).inversion.problem
+    inversion = mpirecon.Reconstructor(calibration)._run(scan, {}).inversion
+    problem = inversion.problem
     assert not problem.correction and TotalVariation(problem).drive_filters.any() == fitted
+    frame = Still.of(inversion, [problem.blocks[0].y[None]], np.linalg.norm(problem.y))
+    assert not TotalVariation(frame.problem).drive_filters.any()

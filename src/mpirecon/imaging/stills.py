@@ -41,7 +41,7 @@ class Still(Inversion):
             replace(b, y=y, variance=np.full(y.shape, variance) if variance else None)
             for b, (y,) in zip(self.posed.blocks, self.data, strict=True)
         ]
-        return replace(self.posed, blocks=own)
+        return replace(self.posed, blocks=own, is_frame=True)
 
     @cached_property
     def image(self) -> Reconstruction:

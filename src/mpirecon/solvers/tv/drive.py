@@ -12,7 +12,8 @@ So the operator gets the d columns Cⱼ = filterⱼ(x) at the latest image x, an
 of the primal-dual iteration, under a Gaussian prior.
 
 θ would also take up the errors of a good day. A changed drive changes the channels' gains, so θ is
-left out where those are seen to be as they were.
+left out where those are seen to be as they were. A film's frames, which would each get a θ of
+their own, have none unless the gains have changed.
 """
 
 import numpy as np
@@ -28,7 +29,7 @@ _CLEAR = 1500  # The signal's norm over one row's noise, from which the gains sh
 
 
 def may_have_changed(problem: Problem) -> bool:
-    if problem.correction or problem.referenced or not problem.delta:
+    if problem.correction or problem.referenced or problem.is_frame or not problem.delta:
         return bool(problem.correction)
     return bool(np.linalg.norm(problem.y) < _CLEAR * problem.delta / np.sqrt(len(problem.y)))
 

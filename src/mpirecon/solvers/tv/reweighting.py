@@ -26,7 +26,7 @@ def _highest(volumes: Array, reach: int) -> Array:
 
 def _plain(signal: Array) -> Array:
     """From 0 for what may be noise to 1 for what is not."""
-    odds = np.minimum(signal / _PLAIN, 1e3) ** 4
+    odds = np.square(np.square(np.minimum(signal / _PLAIN, 1e3)))
     return np.asarray(odds / (1 + odds))
 
 
