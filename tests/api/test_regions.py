@@ -130,7 +130,6 @@ def test_the_page_of_a_saved_image_shows_the_overlay_and_the_table(files, image)
         assert not overflowing(page)
 
 
-@pytest.mark.xfail(strict=True, reason="Smaller cores give the signal of less iron, spread wider.")
 def test_a_tracer_with_much_smaller_cores_is_noticed(scanner, files):
     other = vials.scan(Path("other.mdf"), scanner=replace(vials.SCANNER, particle_change=-0.25))
     found = scanner(other, regions=files.labels)
