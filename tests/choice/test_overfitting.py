@@ -19,10 +19,10 @@ from mpirecon.simulation.scans import write_calibration, write_measurement
 NOISY = r"noise in the image is about [23]\d %"
 
 
-def assert_near_the_best_alpha(image, calibration, scan, decibels=1):
+def assert_near_the_best_alpha(image, scanner, scan, decibels=1):
     """So near the best image along α, which a blank one and an overfitted one are not."""
     truth, alphas = stored_truth(scan, image.grid.shape), image.alpha * 2.0 ** np.arange(-6, 4)
-    path = mpirecon.Reconstructor(calibration)._run(scan, {}).inversion.path(alphas)
+    path = scanner._run(scan, {}).inversion.path(alphas)
     errors = [relative(each, truth) for each in path.concentration]
     assert (
         relative(image.concentration, truth)
@@ -42,9 +42,10 @@ def test_a_shell_is_not_left_to_the_noise_and_its_file_keeps_the_share():
     given, shape = (case.scanner, case.grid, case.noise, case.seed), Shape(shell, tuple(half))
     write_calibration(calibration := Path("c.mdf"), *given)
     write_measurement(scan := Path("m.mdf"), *given, "own", case.frames, case.empty_frames, [shape])
+    scanner = mpirecon.Reconstructor(calibration)
     with pytest.warns(DataWarning, match=NOISY):
-        image = mpirecon.reconstruct(calibration, scan)
-    assert_near_the_best_alpha(image, calibration, scan)
+        image = scanner(scan)
+    assert_near_the_best_alpha(image, scanner, scan)
     image.save("image.h5")
     assert mpirecon.load("image.h5").facts.noise_share == image.facts.noise_share > 0.2
 
@@ -59,9 +60,10 @@ def test_a_slice_with_few_usable_rows_is_not_left_to_the_noise(decibels):
     scanner = replace(scanner, field_error=0.0369, sample_share=0.8335, drift=0.05)
     scanner, grid = replace(scanner, calibration_averages=200), Grid.of([19, 18, 1], [27, 27, 1])
     calibration, scan = Case("slice", 20251, scanner, grid, "boxes", 30, 200, 200).files(Path())
+    reconstructor = mpirecon.Reconstructor(calibration)
     with pytest.warns(DataWarning):
-        image = mpirecon.reconstruct(calibration, scan)
-    assert_near_the_best_alpha(image, calibration, scan, decibels)
+        image = reconstructor(scan)
+    assert_near_the_best_alpha(image, reconstructor, scan, decibels)
 
 
 @pytest.mark.filterwarnings("ignore:.*the signal is faint")
@@ -80,9 +82,7 @@ def test_the_share_is_near_what_a_second_scan_shows():
 def test_a_quiet_scan_is_not_fitted_to_the_errors_of_its_calibration():
     case = drawn(5000, "")[8]  # Its field differs a little from the calibration's.
     calibration, scan = case.files(Path())
-    truth = stored_truth(scan, case.grid.shape)
-
-    def error(alpha):
-        return relative(mpirecon.reconstruct(calibration, scan, alpha=alpha).concentration, truth)
-
-    assert error("auto") < 2 * error(2e-4) < error(1e-8)
+    truth, scanner = stored_truth(scan, case.grid.shape), mpirecon.Reconstructor(calibration)
+    given = scanner._run(scan, {}).inversion.path(np.array([2e-4, 1e-8])).concentration
+    auto, good, weak = (relative(each, truth) for each in (scanner(scan).concentration, *given))
+    assert auto < 2 * good < weak

@@ -131,6 +131,7 @@ def test_as_a_module_with_a_prefix_and_our_defaults(lab, monkeypatch):
         config = lab_config(
             lab, methods="std", weightings="plain", rules="dp", timing={"repeats": 0}
         )
+    config["figures"] = {"alpha_indices": 1}
     del config["alpha"]
     Path("Snakefile").write_text(
         f"module mpi:\n    snakefile: {str(ROOT / 'workflow/Snakefile')!r}\n"
