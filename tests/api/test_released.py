@@ -3,11 +3,9 @@
 released.json holds the numbers of f7761f3 for the lab, and released_tv.json those of 5b6c888.
 """
 
-import io
 import json
 import shutil
 import subprocess
-import tarfile
 from pathlib import Path
 
 import nibabel
@@ -68,8 +66,8 @@ def test_a_released_results_folder_opens_and_runs_again_in_place(lab, release):
     archive = subprocess.run(["git", "-C", ROOT, "archive", release], capture_output=True)
     if archive.returncode:
         pytest.skip(f"this checkout does not have the commit {release}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall("release", filter="data")
+    Path("release").mkdir()
+    subprocess.run(["tar", "-xC", "release"], input=archive.stdout, check=True)
     config = lab_config(lab, methods="rsvd2", weightings="whitened", rules=["dp", "auto"])
     targets = ("reconstructions", "exports")
     snakemake(config, *targets, root=Path("release").absolute())
