@@ -136,8 +136,9 @@ def test_a_reference_scan_on_a_good_day_changes_nothing(calibration):
     np.testing.assert_array_equal(referenced.concentration, plain.concentration)
 
 
-def test_a_drifted_drive_leaves_little_haze_of_iron(monkeypatch):
-    calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[28], "fields", Path())
+@pytest.mark.parametrize("index", [4, 28])
+def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
+    calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[index], "fields", Path())
     scanner, true = mpirecon.Reconstructor(calibration), stored_truth(drifted, case.grid.shape)
     beside = ~binary_dilation(true > 0, np.ones((1, 3, 3)))
     blind, settled = scanner(drifted), scanner(drifted, reference_scan=point)
