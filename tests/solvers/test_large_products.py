@@ -58,12 +58,17 @@ def test_two_threads_share_the_sparse_left_vectors(monkeypatch):
 
 
 @settings(max_examples=30)
-@given(st.integers(1, 30), st.integers(1, 5), st.sampled_from([0.4, 1.0, 1.6]), st.booleans())
-def test_sweeps_on_orthogonal_rows_have_the_iterates_of_algorithm_1(rank, count, omega, sparse):
-    rng = np.random.default_rng([rank, count])
-    vt = np.linalg.qr(rng.normal(size=(40, rank)))[0].T
+@given(
+    st.integers(1, 80), st.sampled_from([1, 2, 5, 67]), st.sampled_from([0.4, 1.0, 1.6]),
+    st.booleans(), st.integers(0, 130),
+)  # fmt: skip
+def test_sweeps_on_orthogonal_rows_have_the_iterates_of_algorithm_1(
+    rank, count, omega, sparse, more
+):
+    rng, voxels = np.random.default_rng([rank, count]), rank + more
+    vt = np.linalg.qr(rng.normal(size=(voxels, rank)))[0].T
     rows = np.geomspace(1, 1e-2, rank)[:, None] * vt * (np.arange(rank) != 3)[:, None]
-    y = (rng.random((count, 40)) - sparse * 0.9) @ rows.T
+    y = (rng.random((count, voxels)) - sparse * 0.9) @ rows.T
     alphas = np.geomspace(1e-1, 1e-6, count)
     found = OrthogonalRows(rows.astype("f4")).solve(y, alphas, 6, omega)
     expected = [algorithm_1(rows, *each, 6, omega) for each in zip(y, alphas, strict=True)]

@@ -1,5 +1,8 @@
 """rSVD1: the sweeps of STD on ΣVᵀx = Uᵀy, where A ≈ UΣVᵀ (Kluth and Jin 2019)."""
 
+from functools import cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mpirecon.forward.joint import Joint
@@ -10,7 +13,9 @@ from mpirecon.methods.table import Options
 from mpirecon.runtime.arrays import Array
 from mpirecon.solvers.kaczmarz import products
 from mpirecon.solvers.operands import Solution, Solve
-from mpirecon.solvers.orthogonal_rows import OrthogonalRows
+
+if TYPE_CHECKING:
+    from mpirecon.solvers.orthogonal_rows import OrthogonalRows
 
 _CACHED_ENTRIES = 1 << 22  # A larger Uᵀ comes from the memory, and twice as fast in 16 bits.
 _MANY_IMAGES = 64  # Fewer are solved faster by Kaczmarz's kernel, which reads the rows in place.
@@ -18,12 +23,18 @@ _MANY_IMAGES = 64  # Fewer are solved faster by Kaczmarz's kernel, which reads t
 
 def on_factors(factors: Factors, options: Options) -> Solve:
     rows = factors.s[:, None] * factors.vt
-    few, many = sweeping(Matrix(rows), options), OrthogonalRows(rows)
+    few = sweeping(Matrix(rows), options)
+
+    @cache
+    def many() -> "OrthogonalRows":
+        from mpirecon.solvers.orthogonal_rows import OrthogonalRows  # It compiles a kernel.
+
+        return OrthogonalRows(rows)
 
     def solve(b: Array, alphas: Array) -> Solution:
         if len(alphas) < _MANY_IMAGES:
             return few(b, alphas)
-        return Solution(many.solve(b, alphas, options.sweeps, options.omega))
+        return Solution(many().solve(b, alphas, options.sweeps, options.omega))
 
     if options.live and factors.ut.size > _CACHED_ENTRIES:
         from mpirecon.solvers.packed import Packed

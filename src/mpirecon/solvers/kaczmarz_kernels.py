@@ -6,46 +6,10 @@ from numba import float32, float64, int64, njit
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.kernels.barrier import all_arrive, arrive, reached
 from mpirecon.runtime.kernels.compiled import kernel, reads
-from mpirecon.runtime.kernels.tiles import DEPTH, IMAGES, dot_tile, update_tile
-from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.kernels.products import add_dots, add_rows, dot_one
+from mpirecon.runtime.kernels.tiles import DEPTH
 
 BLOCK = 16
-_PANEL = 1152  # Columns of IMAGES images that stay in the first-level cache together.
-
-_dot_many, _dot_one = dot_tile(IMAGES), dot_tile(1)
-_update_many, _update_one = update_tile(IMAGES, DEPTH), update_tile(1, DEPTH)
-_update_edge = update_tile(1, 1)
-
-
-@njit(nogil=True, _nrt=False)
-def _dots(matrix: Array, x: Array, out: Array, first: int, end: int, start: int, stop: int) -> None:
-    """out[g, r − first] += matrix[r, start:stop] · x[g, start:stop]."""
-    tiled = len(x) - len(x) % IMAGES
-    for left in range(start, stop, _PANEL):
-        right = min(left + _PANEL, stop)
-        for image in range(0, tiled, IMAGES):
-            for row in range(first, end, DEPTH):
-                _dot_many(matrix, x, out, row, image, row - first, left, right)
-    for image in range(tiled, len(x)):
-        for row in range(first, end, DEPTH):
-            _dot_one(matrix, x, out, row, image, row - first, start, stop)
-
-
-@njit(nogil=True, _nrt=False)
-def _update(
-    matrix: Array, x: Array, steps: Array, first: int, end: int, start: int, stop: int
-) -> None:
-    """x[g, start:stop] += Σ steps[g, r − first] · matrix[r, start:stop]."""
-    tiled = len(x) - len(x) % IMAGES
-    edge = stop - (stop - start) % (DEPTH * LANES)
-    for column in range(start, edge, DEPTH * LANES):
-        for image in range(0, tiled, IMAGES):
-            _update_many(matrix, x, steps, first, end, image, column, stop)
-        for image in range(tiled, len(x)):
-            _update_one(matrix, x, steps, first, end, image, column, stop)
-    for column in range(edge, stop, LANES):
-        for image in range(len(x)):
-            _update_edge(matrix, x, steps, first, end, image, column, stop)
 
 
 @kernel(reads(float32, 2), reads(float32, 2), float32[:, ::1], int64, int64)
@@ -55,7 +19,7 @@ def row_products(matrix: Array, x: Array, out: Array, first: int, end: int) -> N
     for top in range(first, end, BLOCK):
         bottom = min(top + BLOCK, end)
         sums[:] = 0
-        _dots(matrix, x, sums, top, bottom, 0, matrix.shape[1])
+        add_dots(matrix, x, sums, top, bottom, 0, matrix.shape[1])
         for image in range(len(x)):
             for row in range(top, bottom):
                 out[image, row] = sums[image, row - top]
@@ -66,7 +30,7 @@ def gram_blocks(matrix: Array, gram: Array, first: int, end: int) -> None:
     """Add BBᵀ to gram[b], for each block B of rows with first ≤ b < end."""
     for block in range(first, end):
         top, bottom = block * BLOCK, min((block + 1) * BLOCK, len(matrix))
-        _dots(matrix, matrix[top:bottom], gram[block], top, bottom, 0, matrix.shape[1])
+        add_dots(matrix, matrix[top:bottom], gram[block], top, bottom, 0, matrix.shape[1])
 
 
 @njit(nogil=True, _nrt=False)
@@ -134,7 +98,7 @@ def sweep_slabs(
                     for row in range(top, bottom):
                         for g in range(len(x)):
                             dual[row, g] += alphas[g] * eta[row - top, g]
-                _update(matrix, x, steps, top, bottom, cuts[slab], cuts[slab + 1])
+                add_rows(matrix, x, steps, top, bottom, cuts[slab], cuts[slab + 1])
                 if bottom == len(matrix):
                     _toward_positive(x, slack, omega, cuts[slab], cuts[slab + 1])
 
@@ -151,9 +115,9 @@ def sweep_slabs(
                         sums[slab] = 0
                     start, stop = cuts[slab], cuts[slab + 1]
                     if len(x) == 1:
-                        _dot_one(matrix, x, sums[slab], row, 0, row - top, start, stop)
+                        dot_one(matrix, x, sums[slab], row, 0, row - top, start, stop)
                     else:
-                        _dots(matrix, x, sums[slab], top, bottom, start, stop)
+                        add_dots(matrix, x, sums[slab], top, bottom, start, stop)
             if first == 0 and reached(arrivals, 0) == meeting:
                 for row in range(top, bottom):
                     for g in range(len(x)):

@@ -5,15 +5,53 @@ No row's step then changes another row's misfit. So a sweep over the rows B is
     η = ω·(y − Bx − √α·z) / (‖rows‖² + α),    z += √α·η,    x += Bᵀη,
 
 and then the step toward x ≥ 0 (Kluth and Jin 2019): two matrix products, and no loop over rows.
-That step leaves most voxels empty, and the first product skips those.
+That step leaves most voxels empty, and Bx skips those.
 """
 
 import numpy as np
+from numba import float32
 
-from mpirecon.runtime.arrays import Array
-from mpirecon.runtime.threads import blas_on_own_thread, results_of, shares, thread_count
+from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
+from mpirecon.runtime.kernels.compiled import kernel, reads
+from mpirecon.runtime.kernels.products import add_rows
+from mpirecon.runtime.kernels.tiles import DEPTH, IMAGES
+from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.threads import results_of
 
-_SPARSE = 0.5  # Of the voxels. With more of them filled, gathering costs more than it saves.
+_GROUP = DEPTH * LANES  # Images that share a pass, one in each lane of a tile.
+_SLAB = 8 * IMAGES  # Voxels that go through all of a sweep while their columns are in the cache.
+
+
+@kernel(
+    reads(float32, 2), reads(float32, 2), float32,
+    float32[:, ::1], float32[:, ::1], float32[:, ::1],
+)  # fmt: skip
+def _sweep(columns: Array, eta: Array, omega: float, x: Array, slack: Array, fit: Array) -> None:
+    """x += Bᵀη, the step toward x ≥ 0, and fit = Bx. An image is a row of `fit`, else a column."""
+    (voxels, rank), filled = columns.shape, 0
+    picked = np.empty((2 * _SLAB, rank), np.float32)
+    values = np.empty((_GROUP, 2 * _SLAB), np.float32)
+    fit[:] = 0
+    for top in range(0, voxels, _SLAB):
+        bottom = min(top + _SLAB, voxels)
+        add_rows(eta, x[top:bottom], columns[top:bottom], 0, rank, 0, _GROUP)
+        for voxel in range(top, bottom):
+            is_filled = False
+            for image in range(_GROUP):
+                step = min(slack[voxel, image], omega * x[voxel, image])
+                slack[voxel, image] -= step
+                x[voxel, image] -= step
+            for image in range(_GROUP):
+                is_filled |= x[voxel, image] != 0
+            if is_filled:
+                for row in range(rank):
+                    picked[filled, row] = columns[voxel, row]
+                for image in range(_GROUP):
+                    values[image, filled] = x[voxel, image]
+                filled += 1
+        if filled >= _SLAB or bottom == voxels:
+            add_rows(picked, fit, values, 0, filled, 0, rank)
+            filled = 0
 
 
 class OrthogonalRows:
@@ -21,32 +59,22 @@ class OrthogonalRows:
         self.columns = np.ascontiguousarray(rows.T, np.float32)
         self.squares = np.einsum("ij,ij->i", rows, rows, dtype=float)
 
-    def _forward(self, x: Array) -> Array:
-        filled = np.flatnonzero(x.any(axis=1))
-        if len(filled) > _SPARSE * len(x):
-            return np.asarray(self.columns.T @ x)
-        return np.asarray(self.columns[filled].T @ x[filled])
-
     def _swept(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
-        """An image is a column here. `dual` is √α·z and `slack` is z̄."""
-        squares = self.squares[:, None]
+        """For a group at most. `dual` is √α·z and `slack` is z̄."""
+        (voxels, rank), count, alphas = self.columns.shape, len(alphas), alphas[:, None]
         # A zero row moves nothing, but its step can overflow float32.
-        gains = np.where(squares > 0, omega / (squares + alphas), 0)
-        x, slack, step = np.zeros((3, len(self.columns), len(alphas)), np.float32)
-        dual = np.zeros(gains.shape)
+        gains = np.where(self.squares > 0, omega / (self.squares + alphas), 0)
+        (x, slack), steps = aligned_zeros(2, voxels, _GROUP), aligned_zeros(rank, _GROUP)
+        fit, dual = aligned_zeros(_GROUP, rank + -rank % LANES), np.zeros(gains.shape)
         for _ in range(sweeps):
-            eta = gains * (y - dual - self._forward(x))
+            eta = gains * (y - dual - fit[:count, :rank])
             dual += alphas * eta
-            x += np.matmul(self.columns, eta.astype(np.float32), out=step)
-            np.minimum(slack, x if omega == 1 else np.float32(omega) * x, out=step)
-            slack -= step
-            x -= step
-        return x.T
+            steps[:, :count] = eta.T
+            _sweep(self.columns, steps, omega, x, slack, fit)
+        return np.asarray(x.T[:count])
 
     def solve(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
         """One image for each α. `y` has one row for all of them, or one row for each."""
         y = np.broadcast_to(y, (len(alphas), len(self.squares)))
-        parts = [slice(*each) for each in shares(len(alphas), thread_count())]
-        jobs = [(y[at].T, alphas[at], sweeps, omega) for at in parts]
-        with blas_on_own_thread():
-            return np.vstack(results_of(self._swept, jobs))
+        jobs = [(y[at], alphas[at], sweeps, omega) for at in blocks(len(alphas), 1, _GROUP)]
+        return np.vstack(results_of(self._swept, jobs))
