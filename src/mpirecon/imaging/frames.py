@@ -15,7 +15,7 @@ from mpirecon.noise.screening import recorded_groups
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.threads import run_together, shares, thread_count
 
-_FEWEST, _VALUES = 20, 1 << 20  # Groups and components of one read: enough to pay for opening it.
+_FEWEST, _VALUES = 32, 1 << 20  # Groups and components of one read: enough to pay for opening it.
 
 Weighted = list[Array]  # For each block of a problem, (images, patches, rows).
 

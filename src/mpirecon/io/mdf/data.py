@@ -15,6 +15,7 @@ from mpirecon.runtime.arrays import Array, blocks
 
 _SPARSE = 4  # Where under one in so many components is wanted, they are read one by one.
 _TRANSFORM_BYTES = 1 << 23
+_SIDE_BY_SIDE = 4  # SciPy transforms so many signals at once, and any left over half as fast.
 _EXCERPT_SAMPLES = 1 << 12
 UNMARKED_PERIODS = (
     "it has several periods a frame and no /acquisition/offsetField. They are averaged as "
@@ -135,7 +136,7 @@ class MdfScan(Scan):
         if self.conversion is not None:
             gain, offset = self.conversion[channel].tolist()
             spectra *= gain
-            spectra[:, bins == 0] += offset * self.samples
+            spectra[:, np.flatnonzero(bins == 0)] += offset * self.samples
         return spectra
 
     def mean_spectra(self, groups: Sequence[Array], channel: int, bins: Array) -> Array:
@@ -148,7 +149,7 @@ class MdfScan(Scan):
         with self._opened() as file, np.errstate(invalid="ignore", over="ignore"):
             for block in blocks(len(groups), 8 * self.samples, _TRANSFORM_BYTES):
                 signals = self._mean_signals(file, groups[block], channel)
-                spectra = self._spectra_of(signals, channel, bins, signals.dtype)
+                spectra = self._converted(_spectra_of(signals, bins, signals.dtype), channel, bins)
                 if not np.isfinite(spectra).all():  # Frame by frame, the culprit gets named.
                     spectra = super().mean_spectra(groups[block], channel, bins).T
                 means[block] = spectra
@@ -177,25 +178,16 @@ class MdfScan(Scan):
 
     def _transformed(self, file: h5py.File, frames: slice, channel: int, bins: Array) -> Array:
         assert self.samples is not None
-        precision = np.result_type(file[self.layout.dataset].dtype, np.float32)
-        count = frames.stop - frames.start
+        data, count = self.layout.stored(file), frames.stop - frames.start
+        precision = np.result_type(data.dtype, np.float32)
         out = np.empty((count, len(bins)), np.result_type(precision, np.complex64))
-        for block in blocks(count, 16 * self.periods * self.samples, _TRANSFORM_BYTES):
+        fitting = _TRANSFORM_BYTES // (16 * self.periods * self.samples)
+        for block in blocks(count, 1, fitting // _SIDE_BY_SIDE * _SIDE_BY_SIDE or fitting or 1):
             some = slice(frames.start + block.start, frames.start + block.stop)
-            raw = self.layout.slab(file, some, channel, slice(None))
+            raw = self.layout.cut(data, some, channel, slice(None))
             signals = raw[0] if len(raw) == 1 else raw.sum(0, _wide_enough(raw)) / len(raw)
-            out[block] = self._spectra_of(signals, channel, bins, precision)
-        return out.T
-
-    def _spectra_of(self, signals: Array, channel: int, bins: Array, precision: Any) -> Array:
-        """(signals, bins) from raw time signals."""
-        from scipy.fft import rfft
-
-        # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
-        level = signals[:, 0].astype(precision)
-        spectra = rfft(np.subtract(signals, level[:, None], dtype=precision), overwrite_x=True)
-        spectra[:, 0] += level * self.samples
-        return self._converted(spectra[:, as_index(bins)], channel, bins)
+            out[block] = _spectra_of(signals, bins, precision)
+        return self._converted(out, channel, bins).T
 
     def _expanded(self, file: h5py.File, channel: int, positions: Array) -> Array:
         from scipy.fft import idctn
@@ -222,6 +214,17 @@ class MdfScan(Scan):
             norm="ortho",
         )
         return np.hstack([volumes.reshape(-1, voxels), _mean_over_periods(stored[..., kept:])])
+
+
+def _spectra_of(signals: Array, bins: Array, precision: Any) -> Array:
+    """(signals, bins) from raw time signals."""
+    from scipy.fft import rfft
+
+    # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
+    level = signals[:, 0].astype(precision)
+    spectra = rfft(np.subtract(signals, level[:, None], dtype=precision), overwrite_x=True)
+    spectra[:, 0] += level * signals.shape[1]
+    return np.asarray(spectra[:, as_index(bins)])
 
 
 def _mean_over_periods(values: Array) -> Array:
