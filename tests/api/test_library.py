@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
@@ -194,6 +195,19 @@ def test_the_work_dir_spares_the_set_up_and_the_hashes_and_keeps_the_warnings(la
             path.write_bytes(path.read_bytes()[:999])
         np.testing.assert_array_equal(mpirecon.reconstruct("c.mdf", "m.mdf", **settings), first)
     assert second.warnings == first.warnings and "0 Hz" in first.warnings[0] and len(built) == 1
+
+
+def test_a_further_scan_is_averaged_while_it_is_being_hashed(lab, monkeypatch):
+    scanner, averaging, waited = mpirecon.Reconstructor("c.mdf", **STD), threading.Event(), []
+    scanner("m.mdf")
+    doubled(lab, "twice.mdf")
+    hashed, averaged = identity.sha256_of, steps.Statistics.of
+    monkeypatch.setattr(
+        identity, "sha256_of", lambda path: waited.append(averaging.wait(20)) or hashed(path)
+    )
+    monkeypatch.setattr(steps.Statistics, "of", lambda *given: averaging.set() or averaged(*given))
+    scanner("twice.mdf")
+    assert waited == [True]
 
 
 def test_the_cache_keeps_within_its_limit():

@@ -71,8 +71,13 @@ class Key:
 
 @dataclass(frozen=True)
 class _Entry(Generic[V]):
-    key: str
+    known: str
+    whole: str
     value: V
+
+    def is_of(self, key: Key) -> bool:
+        """It waits for the hashes only if all else is the same."""
+        return self.known == key.known and self.whole == key.whole
 
 
 class Store:
@@ -96,7 +101,7 @@ class Store:
         `make` may build large arrays straight into the file that it is given.
         """
         entry = self._last.pop(slot, None)
-        if entry is None or entry.key != key.whole:
+        if entry is None or not entry.is_of(key):
             del entry  # Two matrices may not fit.
             stem = self.folder and self.folder / f"{slot}-{key_of(key.known, _library())[:16]}"
             entry = (stem and self._read(kind, key, stem)) or self._made(key, make, stem)
@@ -112,7 +117,7 @@ class Store:
         try:
             if not is_intact(path):
                 raise ValueError("its checksum is wrong")
-            entry = _Entry(key.whole, kind.load(path))
+            entry = _Entry(key.known, key.whole, kind.load(path))
         except (OSError, KeyError, ValueError):  # Absent, dropped just now, or damaged.
             with contextlib.suppress(OSError):
                 path.unlink()
@@ -141,7 +146,7 @@ class Store:
                     f"({error.strerror or error}). Free some space, or name another work_dir."
                 )
         value = make(None) if value is None else value
-        return _Entry(key.whole, value)
+        return _Entry(key.known, key.whole, value)
 
     def _remove_abandoned(self) -> None:
         if self.folder:
