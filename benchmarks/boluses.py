@@ -104,5 +104,6 @@ def _boluses(drawn: list[cases.Case]) -> list[Bolus]:
     return found
 
 
-DEVELOPMENT = _boluses(cases.DEVELOPMENT) + _boluses(cases.drawn(12000, "f"))
+_DRAWN = cases.drawn(12000, "f"), cases.drawn(19000, "h"), cases.drawn(20000, "i")
+DEVELOPMENT = [each for drawn in (cases.DEVELOPMENT, *_DRAWN) for each in _boluses(drawn)]
 REPORTING = _boluses(cases.drawn(18000, "g"))

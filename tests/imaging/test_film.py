@@ -23,8 +23,9 @@ from mpirecon.io.scan import Source
 from mpirecon.noise.drift import background_drift
 from mpirecon.noise.frame_bursts import mend_frames, mend_newest
 from mpirecon.simulation.scanner import Scanner
-from mpirecon.solvers.key_frames import key_frames, shrunk
+from mpirecon.solvers.key_frames import key_frames
 from mpirecon.solvers.time_courses import smoothed, time_courses
+from mpirecon.solvers.totals import linear_totals
 from running import lab_config, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
@@ -128,12 +129,37 @@ def test_the_key_frames_of_a_cross_fade_are_its_ends():
     assert keys.tolist() == [0, 49]
 
 
-def test_frames_of_noise_lose_their_iron_and_bright_ones_keep_it():
-    keys, noise = 100 * np.eye(5), np.random.default_rng(0).standard_normal((200, 5))
-    blends = np.maximum(np.vstack([noise, noise + keys[0], np.zeros(5)]), 0) / 100
-    kept = shrunk(blends, keys, 5**0.5)
-    assert kept[:200].sum() < 0.15 * blends[:200].sum() and not kept[-1].any()
-    np.testing.assert_allclose(kept[200:], blends[200:], rtol=1e-3)
+def test_linear_totals_are_those_of_ridge_regression():
+    rng = np.random.default_rng(0)
+    b, known, errors = rng.normal(2, 1, (30, 8)), rng.random((5, 2)), rng.random((5, 1))
+    matrix = np.vstack([b[:5] / errors, np.sqrt(5) * np.eye(8)])
+    w = np.linalg.lstsq(matrix, np.vstack([known / errors, np.zeros((8, 2))]))[0]
+    found = linear_totals(b, 0.0, b[:5], known, errors[:, 0])
+    np.testing.assert_allclose(found, np.maximum(b @ w, 0), atol=1e-9)
+
+
+def test_frames_of_noise_get_less_iron_than_their_blends_and_bright_ones_all_of_theirs():
+    keys, noise = 100 * np.eye(5), np.random.default_rng(0).standard_normal((2, 200, 5))
+    empty, bright = (
+        linear_totals(b, 1.0, keys, np.ones((5, 1)), np.ones(5)) for b in noise + [[[0]], [[20]]]
+    )
+    assert empty.sum() < 0.15 * np.maximum(noise[0], 0).sum() / 100
+    np.testing.assert_allclose(bright, 1, atol=0.01)
+
+
+def test_each_tracer_of_a_film_keeps_its_own_curve():
+    lab, other = (labs.Lab((2, 2, 2), seed) for seed in (0, 1))
+    time, rng = np.linspace(0, 1, 24), np.random.default_rng(0)
+    curves, empty = np.array([time, 4 * time * (1 - time)]), lab.blanks.mean(axis=0)
+    signals = [each.frames.mean(axis=0) - each.blanks.mean(axis=0) for each in (lab, other)]
+    lab.frames = empty + np.tensordot(curves.T, signals, 1)
+    lab.frames += rng.integers(-3, 4, lab.frames.shape)
+    lab_config(lab)
+    labs.write_calibration("d.mdf", other)
+    scanner = mpirecon.Reconstructor({"a": "c.mdf", "b": "d.mdf"})
+    found = scanner("m.mdf", series=True).concentration.sum(axis=(2, 3, 4))
+    full = labs.MMOL * np.array([lab.truth.sum(), other.truth.sum()])
+    np.testing.assert_allclose(found / full, curves.T, atol=0.03)
 
 
 @pytest.mark.parametrize("live", [False, True])

@@ -10,6 +10,7 @@ from mpirecon.noise.variance import robust_deviation
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.threads import blas_on_own_thread, results_of
 from mpirecon.solvers.time_courses import time_courses
+from mpirecon.solvers.totals import linear_totals
 
 _WEAK_SHARE = 4  # The weakest quarter of the singular vectors hold the least tracer.
 _SAMPLED_STEPS, _SPARE_ROWS = 4, 16
@@ -71,13 +72,18 @@ class Denoised:
         self._means, single = courses @ courses.T, deviation * float(np.sqrt(np.median(sizes)))
         # The courses were drawn from the same frames, so each leaves one entry's noise in a frame.
         self.scatter = deviation * float(np.sqrt(courses.shape[1]))
-        self.flicker = deviation * float(np.sqrt(courses.shape[1] - 1))  # The constant has none.
+        self._b, self._deviation, self.moves = b[:, :used], deviation, courses.shape[1] > 1
         averaged = single**2 * np.square(self._means) @ (1 / sizes)
         shared = _background_noise(inversion, single) ** 2 + self.scatter**2 / b.shape[1]
         self.noise: Array = np.sqrt(averaged + shared)  # Of one entry of each image's data.
         # The denoised b, in as few orthonormal coordinates as it has.
-        self.points: Array = courses @ np.transpose(np.linalg.qr(b[:, :used].T @ courses, "r"))
+        self.points: Array = courses @ np.transpose(np.linalg.qr(self._b.T @ courses, "r"))
 
     def data(self, images: Array | list[int]) -> Weighted:
         weights = self._means[images]
         return [np.tensordot(weights.astype(e.dtype), e, 1).astype(float) for e in self._weighted]
+
+    def totals(self, images: slice, keys: Array, known: Array, errors: Array) -> Array:
+        """The `linear_totals` of some images, from those `known` of their key frames."""
+        taught = self._means[keys] @ self._b
+        return linear_totals(self._b[images], self._deviation, taught, known, errors)

@@ -4,7 +4,7 @@
 2. The frames are projected on the few smooth courses in time that stand out from the noise.
 3. Key frames are solved as stills. Cross-validation picks the penalty of the brightest, and the
    others' follow their noise.
-4. Each frame is a nonnegative blend of the key frames, shrunk as far as it may be noise.
+4. Each frame is a nonnegative blend of the key frames, scaled to the iron that its data tell.
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.diagnostics import merged
 from mpirecon.runtime.progress import progress
 from mpirecon.runtime.threads import shares
-from mpirecon.solvers.key_frames import key_frames, shrunk
+from mpirecon.solvers.key_frames import key_frames
 
 _LONGEST = 1200  # Images of one problem. It bounds the memory, and a longer film is several.
 _ROUNDING = 1e-5  # Of data in single precision.
@@ -64,10 +64,15 @@ def _solved(inversion: Inversion, film: Denoised, out: Array) -> Reconstruction:
     for frames, keys, blends in key_frames(film.points, tolerances, film.noise):
         batches = (keys[at] for at in blocks(len(keys), 32 * len(problem.y)))
         images = np.vstack([brightest.images(film.data(e), film.noise[e])[0] for e in batches])
-        images = problem.cropped(images)
-        blends = shrunk(blends, film.points[keys], film.flicker)
-        for at in blocks(len(blends), 16 * images.shape[1]):
-            out[frames][at] = problem.shown.concentration(blends[at] @ images)
+        images = problem.cropped(images).reshape(len(keys), len(problem.space.per_unit), -1)
+        known = images.sum(axis=2, dtype=float)
+        scales = np.ones_like(blended := blends @ known)
+        if film.moves:
+            totals = film.totals(frames, keys, known, tolerances[keys])
+            np.divide(totals, blended, out=scales, where=blended > 0)
+        for at in blocks(len(blends), 16 * images[0].size):
+            x = np.tensordot(blends[at], images, 1) * scales[at, :, None]
+            out[frames][at] = problem.shown.concentration(x.reshape(len(x), -1))
     return brightest.image
 
 

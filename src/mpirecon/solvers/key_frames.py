@@ -57,14 +57,3 @@ def key_frames(points: Array, tolerances: Array, noise: Array) -> list[tuple[sli
         return [(frames, keys, np.array([nnls(matrix, e, maxiter=_ITERATIONS)[0] for e in padded]))]
 
     return of(slice(0, len(points)))
-
-
-def shrunk(blends: Array, keys: Array, noise: float) -> Array:
-    """Each blend w of the points `keys`, times max(0, 1 − noise² / ‖Σ wⱼ·pointⱼ‖²).
-
-    A nonnegative blend keeps the half of a frame's noise that looks like tracer, so an empty
-    frame would hold iron. This is the nonnegative garrote (Breiman 1995).
-    """
-    energies = np.square(blends @ keys).sum(axis=1, keepdims=True)
-    shares = np.divide(noise**2, energies, out=np.ones_like(energies), where=energies > 0)
-    return np.asarray(blends * np.maximum(1 - shares, 0))

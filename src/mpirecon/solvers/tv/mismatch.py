@@ -17,6 +17,7 @@ from mpirecon.runtime.arrays import Array
 
 _MOST = 0.015  # η is the size of the correction, up to this.
 _HAZY = 0.005  # The η that doubles the ℓ1 term.
+_TRAILS = 1.0  # A film's frame holds traces of other frames. From the development films.
 _FREEDOM = 150  # Of a typical image. A penalty λ·TV implies a noise of variance λ·TV over this.
 COHERENT = 0.002  # Of the signal: the part of the error that one cell's tracer can imitate.
 
@@ -38,6 +39,6 @@ def precisions(s: Array, eta: float, misfits: Array, penalties: Array, volumes: 
     return np.asarray(np.sqrt(variances / (variances + eta**2 * s**2 / (s @ s))))
 
 
-def sparsity(correction: complex) -> float:
+def sparsity(correction: complex, is_frame: bool) -> float:
     """The factor on the second stage's ℓ1 weights. A changed phase alone leaves no haze."""
-    return 1 + drift(correction.real) / _HAZY
+    return 1 + drift(correction.real) / _HAZY + _TRAILS * is_frame

@@ -67,9 +67,10 @@ class TotalVariation:
                 state.drive_change = change  # There is now an image to take its columns from.
             self._round(state, penalties, stride, reweighting.FLAT)
         weights = reweighting.Weights(state.volumes, self.cells.splits)
+        sparsity = mismatch.sparsity(self.problem.correction, self.problem.is_frame)
         for stride in second:
             w = weights(state.cell_snr(mismatch.COHERENT))
-            self._round(state, penalties, stride, w * mismatch.sparsity(self.problem.correction))
+            self._round(state, penalties, stride, w * sparsity)
         residuals = np.sqrt(np.square(state.fit - b).sum(axis=1) + data.beyond) * data.sizes
         return *self._images(state, data.sizes), residuals, change.theta
 
