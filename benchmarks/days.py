@@ -70,5 +70,7 @@ DEVELOPMENT_DAYS = [
     *(_case(f"a{i}", 300 + i, i) for i in range(8)),
     *(_case(f"b{i}", 4000 + i, i) for i in range(6)),
     *(_case(f"z{i}", 5000 + i, i) for i in range(20)),
+    *(_case(f"y{i}", 17000 + i, i) for i in range(20)),
+    *(_case(f"p{i}", 6000 + i, 4 + 5 * i) for i in range(14)),  # Points, which fare worst.
 ]
-FINAL_DAYS = [_case(f"y{i}", 17000 + i, i) for i in range(20)]
+FINAL_DAYS = [_case(f"x{i}", 22000 + i, i) for i in range(20)]

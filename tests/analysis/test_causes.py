@@ -13,7 +13,7 @@ from scipy.ndimage import binary_dilation
 import lab as labs
 import mpirecon
 from cases import REPORTING
-from days import DEVELOPMENT_DAYS, FINAL_DAYS, day_files
+from days import DEVELOPMENT_DAYS, day_files
 from literal import relative
 from mpirecon.analysis.diagnostics import channels
 from mpirecon.analysis.phantoms import Shape, balls
@@ -107,7 +107,7 @@ def test_a_changed_drive_is_named_though_noise_hides_the_gains():
 
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="The ℓ1 term takes the faint point.")
 def test_a_faint_point_beside_a_strong_one_is_kept_and_raises_no_alarm():
-    image = mpirecon.reconstruct(*day_files(FINAL_DAYS[9], "good", Path())[:2])
+    image = mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[43], "good", Path())[:2])
     assert image.concentration[4, 9:11, 4].sum() > 1 and not image.warnings
 
 
