@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cases import Case, random_phantom
+from cases import CONTRASTS, Case, random_phantom
 from mpirecon.io.grid import Grid
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement, write_reference
@@ -72,5 +72,6 @@ DEVELOPMENT_DAYS = [
     *(_case(f"z{i}", 5000 + i, i) for i in range(20)),
     *(_case(f"y{i}", 17000 + i, i) for i in range(20)),
     *(_case(f"p{i}", 6000 + i, 4 + 5 * i) for i in range(14)),  # Points, which fare worst.
+    *(replace(_case(f"c{i}", 7000 + i, 1 + 3 * i), kind=CONTRASTS[i // 6]) for i in range(12)),
 ]
 FINAL_DAYS = [_case(f"x{i}", 22000 + i, i) for i in range(20)]

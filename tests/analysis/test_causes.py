@@ -22,7 +22,7 @@ from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement, write_reference
-from mpirecon.solvers.tv import drive, mismatch
+from mpirecon.solvers.tv import drive, mismatch, reweighting
 from running import lab_config, snakemake
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
@@ -147,6 +147,7 @@ def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
     assert settled.concentration[beside].sum() < 0.01 * true.sum()
     monkeypatch.setattr(mismatch, "_MOST", 0)
     monkeypatch.setattr(drive, "_USUAL", 1e-9)
+    monkeypatch.setattr(reweighting, "_SIGNIFICANT", 0)
     hazy = scanner(drifted).concentration.sum()
     assert abs(blind.concentration.sum() - true.sum()) < 0.5 * (hazy - true.sum())
 

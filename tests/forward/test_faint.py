@@ -122,12 +122,7 @@ def test_a_faint_scan_says_so_and_blames_no_calibration(mmol, frames, said):
         assert not texts and iron == pytest.approx(1, abs=0.05)
 
 
-OVERLOOKED = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="the warning overlooks some noisy calibrations"
-)
-
-
-@pytest.mark.parametrize("has_gradient", [True, pytest.param(False, marks=OVERLOOKED)])
+@pytest.mark.parametrize("has_gradient", [True, False])
 def test_iron_from_a_noisy_calibration_is_right_or_comes_with_a_warning(has_gradient):
     calibration, scan = DEVELOPMENT[3].files(Path())
     for path in (calibration.rename(CALIBRATION), scan.rename(SCAN)):

@@ -129,7 +129,12 @@ class Problem:
 
     @cached_property
     def variance(self) -> Array | None:
-        known = [self.gain(b) ** 2 * b.variance for b in self.blocks if b.variance is not None]
+        """Of `y`. Rows that are divided by a gain have their noise divided too."""
+        known = [
+            self.gain(b) ** 2 * b.variance / (1 if b.gains is None else abs(b.gains).repeat(2) ** 2)
+            for b in self.blocks
+            if b.variance is not None
+        ]
         return np.hstack([v.ravel() for v in known]) if len(known) == len(self.blocks) else None
 
     @property

@@ -1,5 +1,7 @@
 """Frames denoised in time, before any image is solved."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpirecon.forward.problem import Problem
@@ -54,8 +56,9 @@ def _frame_noise(problem: Problem, weighted: Weighted, b: Array) -> float:
 
 def _background_noise(inversion: Inversion, single: float) -> float:
     """The deviation of the background's error, which all frames share. `single` is a frame's."""
-    variance, scan = inversion.problem.variance, inversion.given.measurement.patches[0]
-    if variance is None:
+    problem, scan = inversion.problem, inversion.given.measurement.patches[0]
+    as_read = replace(problem, blocks=[replace(each, gains=None) for each in problem.blocks])
+    if (variance := as_read.variance) is None:
         return 0.0
     return float(np.sqrt(max(variance.mean() - single**2 / np.sum(~scan.is_empty), 0)))
 

@@ -114,16 +114,14 @@ class Inversion:
         return self._diagnosed(path, solution)
 
     def _hands_free(self, alphas: Array, solution: Solution) -> Validated:
-        """`validated`, with the fit of the finished image at its α, which `solution` may hold."""
-        found = self.validated
-        if not np.isfinite(found.alpha):
+        """`validated`, with θ of the finished image at its α, which `solution` may hold."""
+        found, theta = self.validated, solution.drive_change
+        if theta is None or not theta.size or not np.isfinite(found.alpha):
             return found
         if not (same := np.isclose(alphas, found.alpha, atol=0)).any():
-            solution = self._solved(np.array([found.alpha]))
-        place, theta = int(same.argmax()), solution.drive_change
-        assert solution.residuals is not None
-        change = float(np.ptp(theta[place])) if theta is not None and theta.size else 0.0
-        return found._replace(residual=float(solution.residuals[place]), drive_change=change)
+            theta = self._solved(np.array([found.alpha])).drive_change
+        assert theta is not None
+        return found._replace(drive_change=float(np.ptp(theta[same.argmax()])))
 
     def _diagnosed(self, path: Reconstruction, solution: Solution) -> Reconstruction:
         whole, problem, facts, found = self.whole, self.problem, path.facts, None

@@ -118,10 +118,11 @@ def block_of(
     )
 
 
-def _with_gains(block: Block, model: Model, known: Array | None) -> Block:
+def _with_gains(block: Block, model: Model, scan: Scan, known: Array | None) -> Block:
     """With those that a reference scan has given, or else those that the scan itself tells."""
     if known is None:
-        known = receiver_gains(model, block.y, lambda y: block.corrected(y[None])[0])
+        hertz = scan.frequencies(model.rows.bin[::2])
+        known = receiver_gains(model, hertz, block.y, lambda y: block.corrected(y[None])[0])
     return replace(block, gains=known)
 
 
@@ -148,7 +149,7 @@ def pose_denoised(
         point = _observed(used[0], first, reference, None, None)
         known, of_reference = reference_gains(used[0], reference, point.y), point.diagnostics
     if not first.is_bare:  # A bare matrix does not say which rows are which frequency.
-        blocks = [_with_gains(*each, known) for each in zip(blocks, used, strict=True)]
+        blocks = [_with_gains(*each, first, known) for each in zip(blocks, used, strict=True)]
     space, factors = calibrations[layout.shares[0].calibration].space, used[0].factors
     simulated = measurement.simulated or any(each.space.simulated for each in calibrations)
     apart: tuple[float | None, Diagnostics] = None, ()

@@ -4,8 +4,8 @@ That scan is one column of today's operator: y ≈ g · a(p), where a(p) are the
 functions at the sample's place p. Each channel's complex gain g is quadratic in the frequency and
 in the function's spatial frequency, which rises with its mixing order. Its size is also linear
 in that frequency along each axis, since a drive that has grown sharpens the image along its own.
-g and p are fitted together by Gauss-Newton steps, under a prior that keeps g at 1 as far as the
-scan does not tell.
+All channels share a delay and a change of the tracer's relaxation. g and p are fitted together by
+Gauss-Newton steps, under a prior that keeps g at 1 as far as the scan does not tell.
 
 Between voxels, what a function has beyond the grid's Nyquist frequency is interpolated with the
 wrong phase. That error is 2·sin(π·p) times about as much as it has near that frequency. It counts
@@ -19,7 +19,9 @@ import numpy as np
 from mpirecon.forward.denoised.cosines import fineness
 from mpirecon.forward.denoised.model import NEAR_NYQUIST, Model
 from mpirecon.forward.denoised.receiver import matters
+from mpirecon.forward.drift_terms import delay_term, relaxation_terms
 from mpirecon.forward.gains import by_channel
+from mpirecon.forward.linalg.evidence import evidence
 from mpirecon.io.scan import Scan
 from mpirecon.noise.variance import robust_deviation
 from mpirecon.runtime.arrays import Array
@@ -29,6 +31,7 @@ _USUAL_BY_AXIS = 0.03  # From 0.015 to 0.1, the development images differ by 0.1
 _OWN_ERROR = 0.03  # Of a function's RMS: what no smooth gain explains.
 _UNEXPLAINED, _LEVEL = 0.25, 1.5  # Drift leaves under 5 %, and moves the level by up to a fifth.
 _STEPS, _NARROWINGS = 8, np.geomspace(1, 1e-3, 13)
+_LEAD = 2.0  # In twice the log of the likelihood: odds of about 3 to 1.
 _STEP = 1e-2  # In voxels, for the slope along p.
 
 
@@ -50,7 +53,7 @@ def _columns(model: Model, places: Array) -> Array:
     return np.ascontiguousarray((model.basis.matrix @ np.transpose(columns)).T).view(complex)
 
 
-def _terms(model: Model) -> tuple[Array, Array]:
+def _terms(model: Model, hertz: Array) -> tuple[Array, Array]:
     """The terms of log g as (terms, components), and each function's mean power."""
     along = fineness(model.shape)
     orders = np.vstack([np.ones(along.shape[1]), np.linalg.norm(along, axis=0), along])
@@ -62,7 +65,8 @@ def _terms(model: Model) -> tuple[Array, Array]:
     f, q, *own = axes / np.where(spreads > 0, spreads, 1)
     real = np.array([f**0, f, q, f * f / 4, f * q / 4, q * q / 4])
     terms = np.vstack([_USUAL * real, _USUAL * 1j * real, _USUAL_BY_AXIS * np.array(own)])
-    return by_channel(model.rows, terms), power / along.shape[1]
+    shared = delay_term(hertz), relaxation_terms(hertz)
+    return np.vstack([by_channel(model.rows, terms), *shared]), power / along.shape[1]
 
 
 def _aliased(model: Model) -> Array:
@@ -72,23 +76,18 @@ def _aliased(model: Model) -> Array:
 
 
 def _most_evident(curvature: Array, scores: Array) -> Array:
-    """θ and the step of p, under the narrowing d of θ's prior that the scan makes most likely.
+    """θ and the step of p, under the narrowing of θ's prior that the scan makes most likely.
 
-    For J·Jᵀ and J·y of the linearised fit, and C = I + d·J·Jᵀ·d, that d minimises
-    log det C − (d·J·y)ᵀC⁻¹(d·J·y) (MacKay 1992). On a day without drift, θ then vanishes.
+    On a day without drift, θ then vanishes. Noise must not undo that, so the narrowest has a lead.
     """
-    found = []
-    for narrowing in _NARROWINGS:
-        d = np.append(np.full(len(scores) - 3, narrowing), np.ones(3))
-        own = np.eye(len(d)) + d[:, None] * curvature * d
-        solved = np.linalg.solve(own, d * scores)
-        found.append((np.linalg.slogdet(own)[1] - solved @ (d * scores), d * solved))
-    return np.asarray(min(found, key=lambda each: each[0])[1])
+    priors = (np.append(np.full(len(scores) - 3, each), np.ones(3)) for each in _NARROWINGS)
+    likelihoods, found = zip(*(evidence(curvature, scores, d) for d in priors), strict=True)
+    return np.asarray(found[np.argmax(likelihoods + _LEAD * (_NARROWINGS == _NARROWINGS.min()))])
 
 
-def fit_reference(model: Model, y: Array) -> Reference:
+def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     """`y` is the weighted scan of one sample, on the model's rows."""
-    (basis, power), data = _terms(model), np.ascontiguousarray(y).view(complex)
+    (basis, power), data = _terms(model, hertz), np.ascontiguousarray(y).view(complex)
     along, aliased = model.s[:, None] * model.vt, _aliased(model)
     likeness = (model.basis.ut @ y) @ along / np.maximum(np.linalg.norm(along, axis=0), 1e-30)
     place = np.array(np.unravel_index(likeness.argmax(), model.shape), float)
@@ -115,7 +114,8 @@ def fit_reference(model: Model, y: Array) -> Reference:
 def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
     """g for each complex component, if it matters. A scan that is not of the sample is refused."""
     advice = "As reference_scan, give a scan of the calibration sample alone, inside the grid."
-    found = fit_reference(model, y) if y.any() else None
+    hertz = scan.frequencies(model.rows.bin[::2])
+    found = fit_reference(model, hertz, y) if y.any() else None
     if found is None or found.unexplained > _UNEXPLAINED:
         raise scan.source.refuse(
             f"does not look like the calibration sample at any place. {advice}"

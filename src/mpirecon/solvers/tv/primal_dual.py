@@ -60,10 +60,18 @@ class PrimalDual:
         """How hard a noise as large as the present misfit pulls at a cell, in the unit of λ."""
         return np.asarray(self.misfit() * self.operator.column_norm * self.operator.cells.face)
 
+    @property
+    def _cell_norm(self) -> float:
+        return float(self.operator.column_norm / np.prod(self.operator.cells.splits))
+
+    def cell_pull(self) -> Array:
+        """The deviation of such a noise's pull at one cell's amount."""
+        return np.asarray(self.misfit() * self._cell_norm)
+
     def cell_snr(self, error: float) -> Array:
         """The signal of each cell's tracer, in deviations of such a noise and of `error`."""
-        cell = self.operator.column_norm / np.prod(self.operator.cells.splits)
-        return np.asarray(self.volumes * _each_image(cell / np.hypot(self.misfit(), error)))
+        scales = self._cell_norm / np.hypot(self.misfit(), error)
+        return np.asarray(self.volumes * _each_image(scales))
 
     def steps(self, penalties: Array) -> Array:
         """Primal step sizes. The ℓ1 term and positivity hold the image where λ is very small."""

@@ -4,6 +4,9 @@ They are set from a first image (reweighted ℓ1; Candès, Wakin and Boyd 2008),
 w = W·r / (1 + h/ε)², where h is a cell's height within its own object and r the image's roughness.
 What counts as an object is judged by the latest image: a ghost that fades under w loses that
 standing, and goes. Heights stay those of the first image, or points would collapse and lose iron.
+
+Points get a λ far under the noise's pull σ at a cell, and λ·w would then let noise through. So
+away from all objects w is at least 3·r·σ/λ, as in soft thresholding (Donoho and Johnstone 1994).
 """
 
 import numpy as np
@@ -16,6 +19,7 @@ FLAT = 0.3  # Of the first stage, for each cell's amount, where a difference cos
 _HIGHEST = 10.0  # W.
 _FAINT = 0.14  # The share of an object's peak at which w has fallen to a quarter: ε.
 _PLAIN = 10.0  # In deviations of the noise. Tracer with more signal is no haze.
+_SIGNIFICANT = 3.0  # Deviations of the noise.
 _REACH = 4  # Cells. A peak any farther away is another object's.
 _SPACE = (2, 3, 4)
 
@@ -38,8 +42,10 @@ class Weights:
     blurred, they would need more iron for the same signal.
     """
 
-    def __init__(self, volumes: Array, splits: Shape) -> None:
-        image = (1, *_SPACE)
+    def __init__(self, volumes: Array, splits: Shape, sparsity: float, noise: Array) -> None:
+        """`sparsity` is a factor on W. `noise` is σ/λ for each image."""
+        image, self._scale = (1, *_SPACE), sparsity * _HIGHEST
+        self._least = (_SIGNIFICANT * np.expand_dims(noise, image)).astype(np.float32)
         unit = volumes / np.maximum(volumes.max(axis=image, keepdims=True), np.float32(1e-30))
         slopes = sum(np.square(np.diff(unit, axis=a)).sum(image, keepdims=True) for a in _SPACE)
         self._roughness = slopes / np.maximum(np.square(unit).sum(image, keepdims=True), 1)
@@ -62,5 +68,8 @@ class Weights:
     def __call__(self, snr: Array) -> Array:
         """`snr` is the signal of each cell in the latest image, in deviations of the noise."""
         own, roughness = self._standing(snr), self._roughness
-        spared = own + (_highest(own, 1) - own) / (1 + np.square(roughness))
-        return np.asarray(_HIGHEST * roughness / np.square(1 + spared / _FAINT), np.float32)
+        near = _highest(own, 1)
+        spared = own + (near - own) / (1 + np.square(roughness))
+        least = self._least / (1 + np.square(np.square(near / _FAINT)))
+        weights = np.maximum(self._scale / np.square(1 + spared / _FAINT), least)
+        return np.asarray(roughness * weights, np.float32)

@@ -66,11 +66,11 @@ class TotalVariation:
             if place == self.operator.effort and len(self.drive_filters) > 1:
                 state.drive_change = change  # There is now an image to take its columns from.
             self._round(state, penalties, stride, reweighting.FLAT)
-        weights = reweighting.Weights(state.volumes, self.cells.splits)
         sparsity = mismatch.sparsity(self.problem.correction, self.problem.is_frame)
+        noise = state.cell_pull() / penalties
+        weights = reweighting.Weights(state.volumes, self.cells.splits, sparsity, noise)
         for stride in second:
-            w = weights(state.cell_snr(mismatch.COHERENT))
-            self._round(state, penalties, stride, w * sparsity)
+            self._round(state, penalties, stride, weights(state.cell_snr(mismatch.COHERENT)))
         residuals = np.sqrt(np.square(state.fit - b).sum(axis=1) + data.beyond) * data.sizes
         return *self._images(state, data.sizes), residuals, change.theta
 
