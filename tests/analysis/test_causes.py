@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation
+from scipy.stats import multivariate_normal
 
 import lab as labs
 import mpirecon
@@ -18,6 +19,8 @@ from literal import relative
 from mpirecon.analysis.diagnostics import channels
 from mpirecon.analysis.phantoms import Shape, balls
 from mpirecon.cli.main import main
+from mpirecon.forward import drift_terms
+from mpirecon.forward.linalg.evidence import evidence
 from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
@@ -95,6 +98,52 @@ def test_a_retuned_receiver_is_still_corrected_when_all_else_has_drifted_too(ind
     assert first / second == pytest.approx(1.04 / 0.96 * 0.988 / 1.02, abs=0.015)
 
 
+@pytest.mark.parametrize("change", [-0.3, 0.5])
+def test_the_phase_tells_what_another_relaxation_takes_from_the_signal(
+    scanner, good, change, monkeypatch
+):
+    image = scanner(scan(relaxation_change_us=change))
+    monkeypatch.setattr(drift_terms, "_RELAXATION_CHANGE", 0)
+    by_phase_alone = scanner("m.mdf")
+    left, whole = (abs(each.concentration.sum() - good[1]) for each in (image, by_phase_alone))
+    assert left < whole / 2 and error(image) < error(by_phase_alone) / 2
+    assert "reference_scan" in image.warnings[0]
+
+
+BY_CHANCE = pytest.mark.xfail(strict=True, raises=AssertionError, reason="Noise mimics a lag here.")
+
+
+@pytest.mark.parametrize("noise", [1, pytest.param(3, marks=BY_CHANCE)])
+def test_a_delay_in_a_noisy_scan_is_found_and_not_taken_for_relaxation(scanner, noise):
+    _, gains, delays = np.transpose(scanner(scan(noise=noise, delay_ns=40)).facts.receiver)
+    assert gains.prod() == pytest.approx(1, abs=1e-3)
+    assert delays[:2] == pytest.approx((40, 40), abs=10)
+
+
+def test_the_evidence_is_the_likelihood_of_a_gaussian():
+    rng, deviations = np.random.default_rng(0), np.array([2, 0.5, 0])
+    slopes, y = rng.standard_normal((3, 9)), rng.standard_normal(9)
+    covariance = np.eye(9) + slopes.T * deviations**2 @ slopes
+    ratio = multivariate_normal(cov=covariance).logpdf(y) - multivariate_normal(
+        cov=np.eye(9)
+    ).logpdf(y)
+    found, theta = evidence(slopes @ slopes.T, slopes @ y, deviations)
+    assert found == pytest.approx(2 * ratio)
+    np.testing.assert_allclose(theta, deviations**2 * (slopes @ np.linalg.solve(covariance, y)))
+
+
+def test_the_noise_between_points_is_no_iron():
+    calibration, path, _ = day_files(case := DEVELOPMENT_DAYS[38], "good", Path())
+    image, true = mpirecon.reconstruct(calibration, path), stored_truth(path, case.grid.shape)
+    beside = ~binary_dilation(true > 0, np.ones((1, 3, 3)))
+    assert image.concentration[beside].sum() < 0.01 * true.sum()
+
+
+def test_a_reference_scan_that_raises_the_noise_with_the_signal_raises_no_alarm():
+    calibration, path, point = day_files(DEVELOPMENT_DAYS[33], "tracer", Path())
+    assert not mpirecon.reconstruct(calibration, path, reference_scan=point).warnings
+
+
 def test_a_changed_drive_is_named_though_one_channel_is_weak():
     image = mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[9], "fields", Path())[:2])
     assert "reference_scan" in image.warnings[0]
@@ -105,10 +154,19 @@ def test_a_changed_drive_is_named_though_noise_hides_the_gains():
     assert image.facts.receiver is None and "a drive field has probably" in image.warnings[0]
 
 
+@pytest.fixture(scope="module")
+def coarse_points(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("points")
+    return mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[43], "good", folder)[:2])
+
+
+def test_points_between_coarse_voxels_are_no_drift(coarse_points):
+    assert not coarse_points.warnings
+
+
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="The ℓ1 term takes the faint point.")
-def test_a_faint_point_beside_a_strong_one_is_kept_and_raises_no_alarm():
-    image = mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[43], "good", Path())[:2])
-    assert image.concentration[4, 9:11, 4].sum() > 1 and not image.warnings
+def test_a_faint_point_beside_a_strong_one_is_kept(coarse_points):
+    assert coarse_points.concentration[4, 9:11, 4].sum() > 1
 
 
 def test_the_errors_of_a_noisy_calibration_are_no_retuned_receiver():

@@ -140,9 +140,8 @@ def test_linear_totals_are_those_of_ridge_regression():
 
 def test_frames_of_noise_get_less_iron_than_their_blends_and_bright_ones_all_of_theirs():
     keys, noise = 100 * np.eye(5), np.random.default_rng(0).standard_normal((2, 200, 5))
-    empty, bright = (
-        linear_totals(b, 1.0, keys, np.ones((5, 1)), np.ones(5)) for b in noise + [[[0]], [[20]]]
-    )
+    known = keys, np.ones((5, 1)), np.ones(5)
+    empty, bright = (linear_totals(b, 1.0, *known) for b in (noise[0], noise[1] + 20))
     assert empty.sum() < 0.15 * np.maximum(noise[0], 0).sum() / 100
     np.testing.assert_allclose(bright, 1, atol=0.01)
 

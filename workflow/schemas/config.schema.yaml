@@ -354,6 +354,7 @@ properties:
       measured_share: {type: number, minimum: 0.02, maximum: 1, default: 1, description: "Of the calibration's positions, as `mpirecon plan` chooses them."}
       calibration_averages: {type: integer, minimum: 1, default: 1000, description: Periods in each calibration scan.}
       drift: {type: number, minimum: 0, maximum: 1, default: 0.002, description: "The feedthrough's relative change, over hours."}
+      shared_noise: {type: number, minimum: 0, maximum: 1, default: 0, description: The share of the noise's power that all coils pick up from one source.}
       bursts: {type: number, minimum: 0, maximum: 1, default: 0, description: The share of frames that interference hits.}
       patches:
         type: array

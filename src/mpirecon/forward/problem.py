@@ -1,12 +1,13 @@
 """The inverse problem y = Ax + e of one measurement, which every method is given.
 
 A is one block for each calibration, composed with the windows of the patches that it serves. The
-noise e is independent between rows, and its variance is known where the scan shows it.
+noise e is taken as independent between rows, and its variance is known where the scan shows it.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mpirecon.forward.measured.matrix import normalise
 from mpirecon.forward.measured.snr import Snr
 from mpirecon.forward.operators import Factors, Matrix
 from mpirecon.io.images.space import Space
+from mpirecon.noise.shared import SharedNoise
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.arrays import blocks as slices
 from mpirecon.runtime.diagnostics import Diagnostics
@@ -53,6 +55,7 @@ class Block:
     sampling: Sampling | None = None
     mend: Callable[[Array], Array] | None = None  # Of (images, patches, rows): takes out outliers.
     gains: Array | None = None  # Today's over the calibration's, for each complex component.
+    shared: Sequence[SharedNoise | None] = ()  # For each patch, the noise that its coils share.
     column_noise: float = 0.0  # The norm of the calibration's noise in one column; 0 if unknown.
     background_noise: float = 0.0  # Likewise, of what all columns share.
     background_change: Array | None = None  # The scan's less the calibration's, like y.
@@ -61,7 +64,14 @@ class Block:
     def corrected(self, y: Array) -> Array:
         """(images, patches, rows), as the calibration's day would have given them."""
         y = divided(y, self.gains)
-        return self.mend(y) if self.mend else y
+        y = self.mend(y) if self.mend else y
+        if not any(self.shared):
+            return y
+        ut, y = cast(Factors, self.operand).ut, y.astype(float)
+        for place, noise in enumerate(self.shared):
+            if noise:
+                y[:, place] = [noise.cancelled(each, ut) for each in y[:, place]]
+        return y
 
     def subset(self, chosen: Array) -> "Block":
         assert isinstance(self.operand, Matrix)

@@ -27,6 +27,7 @@ class Directions(Protocol):
 class Average(NamedTuple):
     spectra: Array  # Complex (channels, all bins), filled at the rows' bins.
     spread: float | None  # The norm of one frame's noise on the weighted rows.
+    deviations: Array  # Of each group of frames from the mean, as weighted (rows, groups).
 
 
 def _moves(deviations: Array, factors: Directions) -> bool:
@@ -57,8 +58,8 @@ def average(
     """
     if len(frames) == 1 and (by_period := scan.periods_as_frames()) is not scan:
         periods = frames[0] * scan.periods + np.arange(scan.periods)
-        spectra, spread = average(by_period, periods, rows, divisor, factors)
-        return Average(spectra, spread and spread / float(np.sqrt(scan.periods)))
+        found = average(by_period, periods, rows, divisor, factors)
+        return found._replace(spread=found.spread and found.spread / float(np.sqrt(scan.periods)))
     groups = np.array_split(frames[np.argsort(scan.acquired[frames])], min(_GROUPS, len(frames)))
     sizes = np.array([len(group) for group in groups])
     read, deviations = [], np.empty((len(rows), len(groups)))
@@ -75,5 +76,6 @@ def average(
         shares = sizes * (_trust(means, weights, sizes) if robust else np.ones(means.shape))
         spectra[channel, bins] = (means * shares).sum(axis=1) / shares.sum(axis=1)
     if len(groups) < 2:
-        return Average(spectra, None)
-    return Average(spectra, float(np.sqrt((deviations**2 @ sizes).sum() / (len(groups) - 1))))
+        return Average(spectra, None, deviations)
+    variance = (deviations**2 @ sizes).sum() / (len(groups) - 1)
+    return Average(spectra, float(np.sqrt(variance)), deviations)

@@ -8,6 +8,7 @@ from mpirecon.simulation.scanner import Scanner
 # Set so that the full-size calibration has about as many components of SNR > 2 as Open MPI's.
 _DENSITY = 4.0e-3
 _INTERFERENCE_HZ = np.array([[132e3, 310e3, 455e3], [97e3, 228e3, 540e3], [176e3, 372e3, 590e3]])
+_PICKUP = np.array([[1], [-1], [1j]], np.complex64)  # Each coil's phase of a shared noise.
 _HARMONICS = np.arange(1, 21)
 _BURST_LOUDNESS, _BURST_WIDTH_HZ = 30.0, 15e3  # At its centre, in deviations of the noise.
 
@@ -23,9 +24,16 @@ def deviation(scanner: Scanner, level: float) -> Array:
     )
 
 
-def noise(rng: np.random.Generator, deviations: Array, frames: int) -> Array:
-    parts = rng.standard_normal((frames, *deviations.shape, 2), np.float32)
-    spectra = parts.view(np.complex64)[..., 0] * deviations.astype(np.float32)
+def noise(rng: np.random.Generator, deviations: Array, frames: int, shared: float = 0.0) -> Array:
+    """The share `shared` of each coil's power comes from one source."""
+
+    def white(*shape: int) -> Array:
+        return rng.standard_normal((frames, *shape, 2), np.float32).view(np.complex64)[..., 0]
+
+    spectra = white(*deviations.shape)
+    if shared:
+        spectra = (1 - shared) ** 0.5 * spectra + shared**0.5 * _PICKUP * white(1, spectra.shape[2])
+    spectra *= deviations.astype(np.float32)
     spectra[..., [0, -1]] = spectra[..., [0, -1]].real
     return np.asarray(spectra)
 

@@ -60,7 +60,7 @@ def write_patches(
     )
     for block in progress(blocks(len(flat), 48 * scanner.samples), name):
         places = np.arange(block.start, block.stop)
-        spectra = noise.noise(rng, deviation, len(places))
+        spectra = noise.noise(rng, deviation, len(places), scanner.shared_noise)
         filled = places[places < count]
         spectra[: len(filled)] += signals[filled // periods]
         noise.add_bursts(spectra, rng, scanner, deviation)

@@ -47,6 +47,7 @@ class Scanner:
     drive_error: float = 0.0  # How uneven the drive and the coils are, in all scans.
     misalignment: float = 0.0  # A factor on errors of the fields and coils that the header omits.
     channel_gains: tuple[float, ...] = (1.0, 1.0, 1.0)  # Of the signal, and not of the noise.
+    shared_noise: float = 0.0  # The share of the noise's power that all coils pick up alike.
     # With `field_mismatch`, what has changed since the calibration:
     static_change_mt: float = 0.0
     delay_ns: float = 0.0

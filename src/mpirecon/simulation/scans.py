@@ -95,7 +95,7 @@ def write_calibration(path: Path, scanner: Scanner, grid: Grid, level: float, se
     rng, bursts = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 0, 1])
     deviation = noise.deviation(scanner, level) / np.sqrt(scanner.calibration_averages)
     for block in progress(blocks(len(times), 24 * scanner.samples), "calibration"):
-        spectra = noise.noise(rng, deviation, len(times[block]))
+        spectra = noise.noise(rng, deviation, len(times[block]), scanner.shared_noise)
         noise.add_bursts(spectra, bursts, scanner, deviation)
         noise.add_feedthrough(spectra, scanner, times[block] / len(times) * _CALIBRATION_HOURS)
         if len(points[block]):
@@ -181,7 +181,7 @@ def _write_frames(
     bursts = np.random.default_rng([seed, zlib.crc32(phantom.encode()), 1])
     for block in progress(blocks(len(is_empty), 48 * scanner.samples), phantom):
         spectra = np.tensordot(weights[block], signals, 1)
-        spectra += noise.noise(rng, deviation, len(spectra))
+        spectra += noise.noise(rng, deviation, len(spectra), scanner.shared_noise)
         noise.add_bursts(spectra, bursts, scanner, deviation)
         noise.add_feedthrough(spectra, scanner, MEASUREMENT_HOUR + seconds[block] / 3600)
         signal = irfft(spectra, scanner.samples, workers=thread_count())

@@ -11,6 +11,7 @@ from mpirecon.io.scan import Scan
 from mpirecon.noise.averaging import average
 from mpirecon.noise.background import missing_background
 from mpirecon.noise.screening import sound_frames
+from mpirecon.noise.shared import SharedNoise
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.diagnostics import Diagnostics
 from mpirecon.runtime.threads import results_of
@@ -24,6 +25,7 @@ class Observation:
     background_change: Array | None = None  # Since the calibration, like y.
     offset: Array | None = None  # What that shows every column to have too much.
     diagnostics: Diagnostics = ()
+    shared: SharedNoise | None = None
 
 
 def observe(
@@ -71,4 +73,7 @@ def observe(
     )
     y = rows.weight * (rows.pick(signal.spectra) - rows.pick(background))
     noise = None if spread is None else spread * float(np.sqrt(share))
-    return Observation(y, noise, background, change, offset, found)
+    shared = (
+        SharedNoise.of(rows, empty_mean.deviations) if empty_mean and not scan.is_bare else None
+    )
+    return Observation(y, noise, background, change, offset, found, shared)

@@ -112,6 +112,7 @@ def block_of(
         1.0,
         sampling=Sampling(model.splits, model.sample, model.aliasing, model.strengths, field_steps),
         mend=_Mending(model, [each.offset for each in seen]),
+        shared=[each.shared for each in seen],
         column_noise=model.noise,
         background_noise=model.background_noise,
         background_change=None if any(each is None for each in changes) else np.array(changes),
@@ -122,7 +123,8 @@ def _with_gains(block: Block, model: Model, scan: Scan, known: Array | None) -> 
     """With those that a reference scan has given, or else those that the scan itself tells."""
     if known is None:
         hertz = scan.frequencies(model.rows.bin[::2])
-        known = receiver_gains(model, hertz, block.y, lambda y: block.corrected(y[None])[0])
+        plain = replace(block, shared=())  # A wrong gain's misfit would pass for noise.
+        known = receiver_gains(model, hertz, block.y, lambda y: plain.corrected(y[None])[0])
     return replace(block, gains=known)
 
 

@@ -82,7 +82,7 @@ def _most_evident(curvature: Array, scores: Array) -> Array:
     """
     priors = (np.append(np.full(len(scores) - 3, each), np.ones(3)) for each in _NARROWINGS)
     likelihoods, found = zip(*(evidence(curvature, scores, d) for d in priors), strict=True)
-    return np.asarray(found[np.argmax(likelihoods + _LEAD * (_NARROWINGS == _NARROWINGS.min()))])
+    return np.asarray(found[np.argmax(likelihoods + _LEAD * (_NARROWINGS.min() == _NARROWINGS))])
 
 
 def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
