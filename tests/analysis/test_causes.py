@@ -13,7 +13,7 @@ from scipy.stats import multivariate_normal
 
 import lab as labs
 import mpirecon
-from cases import REPORTING
+from cases import DEVELOPMENT, REPORTING
 from days import DEVELOPMENT_DAYS, day_files
 from literal import relative
 from mpirecon.analysis.diagnostics import channels
@@ -169,8 +169,9 @@ def test_a_faint_point_beside_a_strong_one_is_kept(coarse_points):
     assert coarse_points.concentration[4, 9:11, 4].sum() > 1
 
 
-def test_the_errors_of_a_noisy_calibration_are_no_retuned_receiver():
-    image = mpirecon.reconstruct(*REPORTING[11].files(Path()))
+@pytest.mark.parametrize("case", [REPORTING[11], DEVELOPMENT[19]], ids=["receiver", "relaxation"])
+def test_the_errors_of_a_calibration_are_no_drift(case):
+    image = mpirecon.reconstruct(*case.files(Path()))
     assert image.facts.receiver is None and not image.warnings
 
 

@@ -7,11 +7,13 @@ With P = UUᵀ the projector on that range, the complex gains g = exp(Φθ) mini
 
 by Gauss-Newton steps: variable projection (Golub and Pereyra 1973), in which the image drops out.
 Each channel has one gain, and a phase that is quadratic in the frequency. All share a delay, and
-a change of relaxation where that makes the scan more likely. The prior on θ keeps g at 1 as far as
+a change of relaxation where the phase speaks for one. The prior on θ keeps g at 1 as far as
 the scan does not tell, as for a gain that all channels share.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,22 +37,6 @@ _DENOISED = 0.05  # Of the calibration's noise. Denoising leaves errors of gain 
 _LINEAR = 0.5  # Of |log g|. Beyond it the steps do not converge, and the cause is another.
 
 
-def _is_significant(slopes: Array, rest: Array, variance: float, share: float) -> bool:
-    """An F-test of θ = 0 on the linearised fit, with the prior as a ridge."""
-    theta = np.linalg.solve(slopes @ slopes.T + variance * np.eye(len(slopes)), slopes @ rest)
-    return bool(np.sum((rest - theta @ slopes) ** 2) * (1 + share) < rest @ rest)
-
-
-def _terms_to_fit(slopes: Array, rest: Array, variance: float, spare: int, own: int) -> int:
-    """How many of the terms: the channels' `own`, the delay, and those of relaxation. Or none."""
-    fit = slopes @ slopes.T / variance, slopes @ rest / variance
-    counts = own + 1, len(slopes)
-    count = max(counts, key=lambda each: evidence(*fit, np.arange(len(slopes)) < each)[0])
-    tests = [(slopes[:count], _SIGNIFICANT)]
-    tests += [(each, _SIGNIFICANT_ALONE) for each in (slopes[: own : len(_USUAL)], slopes[[own]])]
-    return count * any(_is_significant(e, rest, variance, least / spare) for e, least in tests)
-
-
 def _channel_terms(rows: Rows, y: Array) -> Array:
     basis = by_channel(rows, _USUAL[:, None] * (rows.bin[::2] / rows.bin.max()) ** _POWERS[:, None])
     own = np.bincount(rows.channel, np.square(y).sum(axis=0))[np.unique(rows.channel)]
@@ -67,6 +53,99 @@ def matters(model: Model, logs: Array, signal: Array) -> bool:
     return bool(np.linalg.norm(logs * signal.view(complex)) > least * np.linalg.norm(signal))
 
 
+@dataclass(frozen=True)
+class _Trial:
+    """The scan `y` over the gains exp(θ·terms), split at the operator's range."""
+
+    model: Model
+    y: Array
+    mend: Callable[[Array], Array]
+    terms: Array
+    theta: Array
+
+    def _beyond(self, values: Array) -> Array:
+        """(I − P)·, along the last axis."""
+        flat, ut = values.reshape(-1, self.y.shape[1]), self.model.basis.ut
+        return np.asarray(flat - (ut.T @ (ut @ flat.T)).T).reshape(values.shape)
+
+    @cached_property
+    def logs(self) -> Array:
+        return np.asarray(self.theta @ self.terms)
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array]:
+        mended = self.mend(divided(self.y, np.exp(self.logs))) / np.abs(self.y).max()
+        rest = self._beyond(mended)
+        return np.ascontiguousarray(mended - rest), np.ascontiguousarray(rest)
+
+    @property
+    def fit(self) -> Array:
+        """Its noise is independent of the residual's, so the slopes are taken from it."""
+        return self._parts[0]
+
+    @property
+    def misfit(self) -> float:
+        """In the scale in which it was measured."""
+        return float(np.linalg.norm(np.exp(self.logs) * self._parts[1].view(complex)))
+
+    @cached_property
+    def linearised(self) -> tuple[Array, Array]:
+        """The slopes (terms, values) and the residual, both over the noise."""
+        fit, rest = self._parts
+        slopes = self._beyond((self.terms[:, None] * fit.view(complex)).view(float))
+        variance = max(np.sum(rest**2) / _spare(self.model, fit), _ROUNDING**2 * np.mean(fit**2))
+        return slopes.reshape(len(slopes), -1) / variance**0.5, rest.ravel() / variance**0.5
+
+    def settled(self) -> "_Trial":
+        """After Gauss-Newton steps, until one is within θ's own uncertainty."""
+        trial = self
+        for _ in range(_STEPS):
+            slopes, rest = trial.linearised
+            curvature = slopes @ slopes.T + np.eye(len(slopes))
+            change = np.linalg.solve(curvature, slopes @ rest - trial.theta)
+            trial = replace(trial, theta=trial.theta + change)
+            if change @ curvature @ change < 1:
+                break
+        return trial
+
+
+def _spare(model: Model, y: Array) -> int:
+    return len(y) * (len(model.rows) - len(model.s))
+
+
+def _has_changed(start: _Trial) -> bool:
+    """By F-tests of θ = 0 on the linearised fit, with the prior as a ridge."""
+    (slopes, rest), spare = start.linearised, _spare(start.model, start.y)
+    tests = [(slopes, _SIGNIFICANT)]
+    tests += [(each, _SIGNIFICANT_ALONE) for each in (slopes[: -1 : len(_USUAL)], slopes[-1:])]
+    for own, least in tests:
+        theta = np.linalg.solve(own @ own.T + np.eye(len(own)), own @ rest)
+        if np.sum((rest - theta @ own) ** 2) * (1 + least / spare) < rest @ rest:
+            return True
+    return False
+
+
+def _with_relaxation(found: _Trial, hertz: Array) -> _Trial:
+    """With its terms too, if the phase differs from any delay's and they make the scan more likely.
+
+    Without the first condition, they would follow the calibration's own errors of size.
+    """
+    phase, weights = found.logs.imag, hertz * np.square(abs(found.fit.view(complex))).sum(axis=0)
+    if not matters(found.model, phase - hertz * (weights @ phase) / (weights @ hertz), found.fit):
+        return found
+    lags = relaxation_terms(hertz)
+    more = replace(
+        found, terms=np.vstack([found.terms, lags]), theta=np.pad(found.theta, (0, len(lags)))
+    )
+    slopes, rest = more.linearised
+    sums, places = (
+        (slopes @ slopes.T, slopes @ (rest + more.theta @ slopes)),
+        np.arange(len(slopes)),
+    )
+    without, likelihood = (evidence(*sums, places < len(e.terms))[0] for e in (found, more))
+    return more.settled() if likelihood > without else found
+
+
 def receiver_gains(
     model: Model, hertz: Array, y: Array, mend: Callable[[Array], Array]
 ) -> Array | None:
@@ -75,36 +154,12 @@ def receiver_gains(
     None unless g lowers the energy outside the range significantly, and exceeds the error that
     the calibration has on its own day.
     """
-    ut, rows = model.basis.ut, model.rows
-    spare = len(y) * (len(rows) - ut.shape[0])
-    if spare <= 2 * len(_USUAL) * len(np.unique(rows.channel)) or not y.any():
+    if _spare(model, y) <= 2 * len(_USUAL) * len(np.unique(model.rows.channel)) or not y.any():
         return None
-    own = _channel_terms(rows, y / (peak := np.abs(y).max()))
-    basis = np.vstack([own, delay_term(hertz), relaxation_terms(hertz)])
-
-    def beyond(values: Array) -> Array:
-        """(I − P)·, along the last axis."""
-        flat = values.reshape(-1, len(rows))
-        return np.asarray(flat - (ut.T @ (ut @ flat.T)).T).reshape(values.shape)
-
-    y, mended, theta = y / peak, mend(y) / peak, np.zeros(len(basis))
-    rest = beyond(mended)
-    before = np.sum(rest**2)
-    for step in range(_STEPS):
-        fit = np.ascontiguousarray(mended - rest)  # Its noise is independent of the residual's.
-        slopes = beyond((basis[:, None] * fit.view(complex)).view(float)).reshape(len(basis), -1)
-        variance = max(np.sum(rest**2) / spare, _ROUNDING**2 * np.mean(y**2))
-        if not step:
-            if not (count := _terms_to_fit(slopes, rest.ravel(), variance, spare, len(own))):
-                return None
-            basis, slopes, theta = basis[:count], slopes[:count], theta[:count]
-        curvature = slopes @ slopes.T + variance * np.eye(len(basis))
-        change = np.linalg.solve(curvature, slopes @ rest.ravel() - variance * theta)
-        theta += change
-        rest = beyond(mended := mend(divided(y, np.exp(theta @ basis))))
-        if change @ curvature @ change < variance:  # Within θ's own uncertainty.
-            break
-    gains = np.exp(logs := theta @ basis)
-    left = np.linalg.norm(gains * np.ascontiguousarray(rest).view(complex))  # As it was measured.
-    converged = left**2 < before and np.abs(logs).max() < _LINEAR
-    return np.asarray(gains) if converged and matters(model, logs, fit) else None
+    terms = np.vstack([_channel_terms(model.rows, y / np.abs(y).max()), delay_term(hertz)])
+    start = _Trial(model, y, mend, terms, np.zeros(len(terms)))
+    if not _has_changed(start):
+        return None
+    found = _with_relaxation(start.settled(), hertz)
+    converged = found.misfit < start.misfit and np.abs(found.logs).max() < _LINEAR
+    return np.exp(found.logs) if converged and matters(model, found.logs, found.fit) else None
