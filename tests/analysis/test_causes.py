@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import boluses
 import h5py
 import numpy as np
 import pytest
@@ -173,6 +174,10 @@ def test_a_faint_point_beside_a_strong_one_is_kept(coarse_points):
 def test_the_errors_of_a_calibration_are_no_drift(case):
     image = mpirecon.reconstruct(*case.files(Path()))
     assert image.facts.receiver is None and not image.warnings
+
+
+def test_the_noise_of_a_faint_volume_is_no_drift():
+    assert mpirecon.reconstruct(*boluses.DEVELOPMENT[7].files(Path())).facts.receiver is None
 
 
 def test_the_sharp_corners_of_a_coarse_grid_are_no_bad_positions():

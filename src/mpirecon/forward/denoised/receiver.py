@@ -85,8 +85,7 @@ class _Trial:
 
     @property
     def misfit(self) -> float:
-        """In the scale in which it was measured."""
-        return float(np.linalg.norm(np.exp(self.logs) * self._parts[1].view(complex)))
+        return float(np.linalg.norm(self._parts[1]))
 
     @cached_property
     def linearised(self) -> tuple[Array, Array]:
@@ -158,8 +157,9 @@ def receiver_gains(
         return None
     terms = np.vstack([_channel_terms(model.rows, y / np.abs(y).max()), delay_term(hertz)])
     start = _Trial(model, y, mend, terms, np.zeros(len(terms)))
-    if not _has_changed(start):
+    # Noise that is not quite white can pass the test, but such gains do not lower the misfit.
+    if not _has_changed(start) or (found := start.settled()).misfit >= start.misfit:
         return None
-    found = _with_relaxation(start.settled(), hertz)
-    converged = found.misfit < start.misfit and np.abs(found.logs).max() < _LINEAR
+    found = _with_relaxation(found, hertz)
+    converged = np.abs(found.logs).max() < _LINEAR
     return np.exp(found.logs) if converged and matters(model, found.logs, found.fit) else None
