@@ -27,7 +27,7 @@ from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
 from mpirecon.simulation.scans import write_calibration, write_measurement, write_reference
 from mpirecon.solvers.tv import drive, mismatch, reweighting
-from running import lab_config, snakemake
+from running import lab_config, read, snakemake
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
 SCANNER = Scanner(2.5e6, (102, 96, 99), 24, relaxation_us=1.5, drive_axes=2)
@@ -176,8 +176,12 @@ def test_the_errors_of_a_calibration_are_no_drift(case):
     assert image.facts.receiver is None and not image.warnings
 
 
-def test_the_noise_of_a_faint_volume_is_no_drift():
-    assert mpirecon.reconstruct(*boluses.DEVELOPMENT[7].files(Path())).facts.receiver is None
+@pytest.mark.parametrize("index", [7, 8], ids=["alone", "with bursts"])
+def test_a_bolus_in_a_noisy_volume_is_no_burst_and_no_drift(index):
+    calibration, path = boluses.DEVELOPMENT[index].files(Path())
+    image = mpirecon.reconstruct(calibration, path)
+    true = read(path, "_phantom/frames").mean(axis=0).sum()
+    assert image.concentration.sum() == pytest.approx(true, rel=0.05) and not image.facts.receiver
 
 
 def test_the_sharp_corners_of_a_coarse_grid_are_no_bad_positions():

@@ -6,12 +6,14 @@ import numpy as np
 
 from mpirecon.acquisition.rows import Rows
 from mpirecon.io.scan import Scan
+from mpirecon.noise.variance import robust_deviation
 from mpirecon.runtime.arrays import Array
 
 _GROUPS = 24
 _NEIGHBOURS = 8  # Components that share a judgement.
 _BURST = 2.5  # Times the median group's power.
 _TRACER_LIKE = 0.5
+_SAMPLED_ROWS = 2000  # Enough to tell the noise.
 
 
 class Directions(Protocol):
@@ -31,10 +33,17 @@ class Average(NamedTuple):
 
 
 def _moves(deviations: Array, factors: Directions) -> bool:
-    """Whether the groups (rows, groups) differ as tracer would: along the strongest directions."""
+    """Whether the groups (rows, groups) differ as tracer would: along the strongest directions.
+
+    Only what exceeds the noise counts, since many rows of it can outweigh a plain bolus. So can
+    bursts, but not in the median group.
+    """
     energy = np.cumsum(factors.s**2)
     leading = (factors.ut @ deviations)[: np.searchsorted(energy, 0.9 * energy[-1]) + 1]
-    return bool(np.square(leading).sum() > _TRACER_LIKE * np.square(deviations).sum())
+    noise = robust_deviation(deviations[:: 1 + len(deviations) // _SAMPLED_ROWS].ravel()) ** 2
+    excess = [np.square(each).sum(axis=0) - noise * len(each) for each in (leading, deviations)]
+    along, whole = np.transpose([np.mean(excess, axis=1), np.median(excess, axis=1)])
+    return bool((along > np.maximum(_TRACER_LIKE * whole, noise * len(leading))).any())
 
 
 def _trust(means: Array, weights: Array, sizes: Array) -> Array:
