@@ -87,13 +87,18 @@ class _Trial:
     def misfit(self) -> float:
         return float(np.linalg.norm(self._parts[1]))
 
+    @property
+    def deviation(self) -> float:
+        """Of the noise in one row."""
+        least = _ROUNDING * np.sqrt(np.mean(self.fit**2))
+        return float(max(self.misfit / np.sqrt(_spare(self.model, self.y)), least))
+
     @cached_property
     def linearised(self) -> tuple[Array, Array]:
         """The slopes (terms, values) and the residual, both over the noise."""
-        fit, rest = self._parts
+        fit, rest = (each / self.deviation for each in self._parts)
         slopes = self._beyond((self.terms[:, None] * fit.view(complex)).view(float))
-        variance = max(np.sum(rest**2) / _spare(self.model, fit), _ROUNDING**2 * np.mean(fit**2))
-        return slopes.reshape(len(slopes), -1) / variance**0.5, rest.ravel() / variance**0.5
+        return slopes.reshape(len(slopes), -1), rest.ravel()
 
     def settled(self) -> "_Trial":
         """After Gauss-Newton steps, until one is within θ's own uncertainty."""
@@ -130,7 +135,9 @@ def _with_relaxation(found: _Trial, hertz: Array) -> _Trial:
     Without the first condition, they would follow the calibration's own errors of size.
     """
     phase, weights = found.logs.imag, hertz * np.square(abs(found.fit.view(complex))).sum(axis=0)
-    if not matters(found.model, phase - hertz * (weights @ phase) / (weights @ hertz), found.fit):
+    bent = phase - hertz * (weights @ phase) / (weights @ hertz)
+    size = np.linalg.norm(bent * found.fit.view(complex)) / found.deviation
+    if size**2 < _SIGNIFICANT_ALONE or not matters(found.model, bent, found.fit):
         return found
     lags = relaxation_terms(hertz)
     more = replace(
