@@ -204,6 +204,13 @@ def test_a_reference_scan_on_a_good_day_changes_nothing(calibration):
     np.testing.assert_array_equal(referenced.concentration, plain.concentration)
 
 
+def test_a_reference_scan_between_coarse_voxels_changes_nothing_either():
+    calibration, path, point = day_files(
+        replace(DEVELOPMENT_DAYS[34], kind="points"), "good", Path()
+    )
+    assert mpirecon.reconstruct(calibration, path, reference_scan=point).facts.receiver is None
+
+
 @pytest.mark.parametrize("index", [4, 28])
 def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
     calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[index], "fields", Path())

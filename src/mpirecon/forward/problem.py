@@ -162,16 +162,26 @@ class Problem:
         ]
         return float(np.sqrt(sum(squares)))
 
+    def _mean_log_gain(self, power: int) -> Array:
+        """Of the sizes and of the phases, to this power, over the signal."""
+        sums = np.zeros(2)
+        for block in self.blocks:
+            if block.gains is not None:
+                signal = self.gain(block) * divided(block.y, block.gains)
+                energies = np.square(signal).reshape(len(block.y), -1, 2)
+                logs = np.log(block.gains).view(float).reshape(-1, 2)
+                sums += energies.sum(axis=(0, 2)) @ logs**power
+        return np.asarray(sums / (self.y @ self.y or 1))
+
     @cached_property
     def correction(self) -> complex:
         """The RMS over the signal of log(gains): of their sizes, and i times that of the phases."""
-        squares = np.zeros(2)
-        for block in self.blocks:
-            if block.gains is not None:
-                energies = np.square(self.gain(block) * block.y).reshape(len(block.y), -1, 2)
-                logs = np.log(block.gains).view(float).reshape(-1, 2)
-                squares += energies.sum(axis=(0, 2)) @ np.square(logs)
-        return complex(*np.sqrt(squares / (self.y @ self.y or 1)))
+        return complex(*np.sqrt(self._mean_log_gain(2)))
+
+    @property
+    def uneven_correction(self) -> float:
+        """The RMS of the sizes about their mean."""
+        return float(np.sqrt(max(self.correction.real**2 - self._mean_log_gain(1)[0] ** 2, 0)))
 
     @property
     def shown(self) -> Space:

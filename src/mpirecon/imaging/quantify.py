@@ -81,7 +81,7 @@ class Quantifier:
     def _drift(self) -> float:
         """Without a reference scan, the receiver's correction has taken up a part of it."""
         problem = self.inversion.problem
-        taken_up = 0 if problem.referenced else problem.correction.real
+        taken_up = 0 if problem.referenced else problem.uneven_correction
         return float(np.hypot(self._fit.drift, taken_up))
 
     def _estimate(self, fit: Fit, shares: Array) -> Estimate:

@@ -46,10 +46,13 @@ def _channel_terms(rows: Rows, y: Array) -> Array:
     return np.asarray(basis)
 
 
-def matters(model: Model, logs: Array, signal: Array) -> bool:
-    """Whether the gains exp(logs) change this signal by more than the calibration's own error."""
+def matters(model: Model, logs: Array, signal: Array, error: float = 0.0) -> bool:
+    """Whether the gains exp(logs) change this signal by more than the calibration's own error.
+
+    `error` is a share of the signal by which the gains may be off besides.
+    """
     column = np.linalg.norm(model.s) / np.sqrt(model.vt.shape[1])
-    least = np.hypot(_SLIGHT, _DENOISED * model.noise / column)
+    least = np.linalg.norm([_SLIGHT, _DENOISED * model.noise / column, error])
     return bool(np.linalg.norm(logs * signal.view(complex)) > least * np.linalg.norm(signal))
 
 

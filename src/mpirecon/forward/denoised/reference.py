@@ -39,6 +39,7 @@ class Reference(NamedTuple):
     gains: Array  # For each complex component.
     level: float  # The signal over that of the calibration's sample at that place.
     unexplained: float  # The share of the signal's norm.
+    interpolation: float  # Likewise, of the error that the place between voxels brings.
 
 
 def _columns(model: Model, places: Array) -> Array:
@@ -108,7 +109,8 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     excess = max(np.sum(np.abs(rest) ** 2) - noise * len(rest), 0)
     size = np.linalg.norm(data)
     level = np.linalg.norm(fit) / np.linalg.norm(columns[0])
-    return Reference(np.exp(theta @ basis), float(level), float(np.sqrt(excess) / size))
+    shares = np.sqrt([excess, between.sum()]) / size
+    return Reference(np.exp(theta @ basis), float(level), *shares.tolist())
 
 
 def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
@@ -125,4 +127,4 @@ def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
             f"has {found.level:.2g} times the signal of the calibration sample. {advice} Fill it "
             "with as much iron as it held then."
         )
-    return found.gains if matters(model, np.log(found.gains), y) else None
+    return found.gains if matters(model, np.log(found.gains), y, found.interpolation) else None
