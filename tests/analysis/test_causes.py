@@ -211,6 +211,17 @@ def test_a_reference_scan_between_coarse_voxels_changes_nothing_either():
     assert mpirecon.reconstruct(calibration, path, reference_scan=point).facts.receiver is None
 
 
+@pytest.mark.parametrize("name", ["w11", "w9"], ids=["noisy", "between voxels"])
+def test_a_reference_scan_that_misses_a_drift_leaves_the_scan_its_corrections_and_warnings(name):
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == name)
+    calibration, path, point = day_files(case, "fields", Path())
+    scanner = mpirecon.Reconstructor(calibration)
+    plain, referenced = scanner(path), scanner(path, reference_scan=point)
+    np.testing.assert_array_equal(referenced.concentration, plain.concentration)
+    assert len(referenced.warnings) == len(plain.warnings) == (name == "w9")
+    assert all("record a longer one" in each for each in referenced.warnings)
+
+
 @pytest.mark.parametrize("index", [4, 28])
 def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
     calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[index], "fields", Path())

@@ -113,6 +113,7 @@ class Problem:
     k: int | None = None  # The rows or the rank that a reduction has kept of each calibration.
     diagnostics: Diagnostics = ()  # Of the files and the set-up.
     referenced: bool = False  # Whether a reference scan has corrected it.
+    has_reference: bool = False  # Whether one was given. It may be too noisy to show a change.
     is_frame: bool = False  # Whether its data are one image of a film.
 
     @cached_property

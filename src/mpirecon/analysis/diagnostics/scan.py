@@ -18,8 +18,17 @@ _PILED_UP = 1.25  # The border's peak over that of the inside.
 _RANGE = 100  # At a contrast of 300 a faint sample can vanish, and at 1000 be half as high again.
 _HOT = 10  # In calibration samples. Under it, that level is too low to be of interest.
 _MODEL_LIMITED = 30  # The misfit over the noise, from which the operator's error sets that range.
-_RECORD = "Record today's scan of the calibration sample, and give it as reference_scan."
-_CALIBRATE = "The reference scan has not settled that: calibrate again."
+
+
+def _advice(problem: Problem) -> str:
+    if problem.referenced:
+        return "The reference scan has not settled that: calibrate again."
+    if problem.has_reference:
+        return (
+            "The reference_scan shows no change beyond its own error: record a longer one at a "
+            "calibrated position, or calibrate again."
+        )
+    return "Record today's scan of the calibration sample, and give it as reference_scan."
 
 
 def _excess(problem: Problem, fit: Validated) -> float:
@@ -57,10 +66,9 @@ def _mismatch(problem: Problem, fit: Validated) -> str:
             f"{left}, and tracer piles up on the border: some probably lies outside the calibrated "
             "grid. The total iron is wrong. Move the object, or use a larger calibration."
         )
-    advice = _CALIBRATE if problem.referenced else _RECORD
     return (
         f"{left}: the scanner or the tracer has moved since the calibration, or tracer lies "
-        f"outside the grid. The image and its iron are uncertain. {advice}"
+        f"outside the grid. The image and its iron are uncertain. {_advice(problem)}"
     )
 
 
@@ -71,7 +79,7 @@ def _moved(problem: Problem) -> str:
     return (
         f"the channels' gains and phases have moved by {100 * size:.1f} % since the calibration, "
         "and are corrected. If that is due to the drive or the tracer, and not to the receiver, "
-        f"the iron can still be 10 % off. {_RECORD}"
+        f"the iron can still be 10 % off. {_advice(problem)}"
     )
 
 
@@ -82,7 +90,7 @@ def _drive_drifted(problem: Problem, fit: Validated) -> str:
     return (
         "the resolution along one axis has changed against that along another since the "
         "calibration, so a drive field has probably drifted. That is corrected, but the iron can "
-        f"still be 10 % off. {_RECORD}"
+        f"still be 10 % off. {_advice(problem)}"
     ) * bool(fit.drive_change > np.hypot(_UNEQUAL, _UNEQUAL_BY_NOISE * per_row))
 
 

@@ -170,5 +170,6 @@ def pose_denoised(
         apart[0],
         len(factors.s),
         merged(*(each.diagnostics for each in used), *observed, of_reference, apart[1]),
-        reference is not None,
+        referenced=known is not None,
+        has_reference=reference is not None,
     )
