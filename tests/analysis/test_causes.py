@@ -233,7 +233,7 @@ def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
     assert settled.concentration[beside].sum() < 0.01 * true.sum()
     monkeypatch.setattr(mismatch, "_MOST", 0)
     monkeypatch.setattr(drive, "_USUAL", 1e-9)
-    monkeypatch.setattr(reweighting, "_SIGNIFICANT", 0)
+    monkeypatch.setattr(reweighting, "_SIGNIFICANT", 1e-9)
     hazy = scanner(drifted).concentration.sum()
     assert abs(blind.concentration.sum() - true.sum()) < 0.5 * (hazy - true.sum())
 

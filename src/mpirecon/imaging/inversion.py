@@ -114,14 +114,20 @@ class Inversion:
         return self._diagnosed(path, solution)
 
     def _hands_free(self, alphas: Array, solution: Solution) -> Validated:
-        """`validated`, with θ of the finished image at its α, which `solution` may hold."""
-        found, theta = self.validated, solution.drive_change
-        if theta is None or not theta.size or not np.isfinite(found.alpha):
+        """`validated`, with the fit of the finished image at its α, which `solution` may hold.
+
+        The smaller residual counts, since what one prior leaves and another fits is no error.
+        """
+        found = self.validated
+        if not np.isfinite(found.alpha):
             return found
         if not (same := np.isclose(alphas, found.alpha, atol=0)).any():
-            theta = self._solved(np.array([found.alpha])).drive_change
-        assert theta is not None
-        return found._replace(drive_change=float(np.ptp(theta[same.argmax()])))
+            solution = self._solved(np.array([found.alpha]))
+        place, theta = int(same.argmax()), solution.drive_change
+        assert solution.residuals is not None
+        change = float(np.ptp(theta[place])) if theta is not None and theta.size else 0.0
+        residual = min(found.residual, float(solution.residuals[place]))
+        return found._replace(residual=residual, drive_change=change)
 
     def _diagnosed(self, path: Reconstruction, solution: Solution) -> Reconstruction:
         whole, problem, facts, found = self.whole, self.problem, path.facts, None

@@ -7,6 +7,7 @@ standing, and goes. Heights stay those of the first image, or points would colla
 
 Points get a λ far under the noise's pull σ at a cell, and λ·w would then let noise through. So
 away from all objects w is at least 3·r·σ/λ, as in soft thresholding (Donoho and Johnstone 1994).
+That would shrink a faint bed too, so it is divided by 1 + z/3, for a signal of z deviations nearby.
 """
 
 import numpy as np
@@ -54,11 +55,9 @@ class Weights:
         self._unit = unit
         self._box = 4 * np.array(splits) - 3  # It holds a point, as the first stage blurs it.
 
-    def _standing(self, snr: Array) -> Array:
+    def _standing(self, snr: Array, nearby: Array) -> Array:
         """Each cell's height within its own object, or else within the brightest."""
-        box = self._box
-        near = uniform_filter(snr, box, mode="constant", axes=_SPACE) * int(box.prod())
-        standing = self._unit / self._peaks ** _plain(_highest(near, 1))
+        box, standing = self._box, self._unit / self._peaks ** _plain(_highest(nearby, 1))
         if box.max() == 1:
             return np.asarray(standing)
         # An opening removes the points, and leaves the bed of tracer that they may lie in.
@@ -67,9 +66,12 @@ class Weights:
 
     def __call__(self, snr: Array) -> Array:
         """`snr` is the signal of each cell in the latest image, in deviations of the noise."""
-        own, roughness = self._standing(snr), self._roughness
-        near = _highest(own, 1)
-        spared = own + (near - own) / (1 + np.square(roughness))
-        least = self._least / (1 + np.square(np.square(near / _FAINT)))
+        box, roughness = self._box, self._roughness
+        nearby = uniform_filter(snr, box, mode="constant", axes=_SPACE) * int(box.prod())
+        own = self._standing(snr, nearby)
+        beside = _highest(own, 1)
+        spared = own + (beside - own) / (1 + np.square(roughness))
+        least = self._least / (1 + nearby / _SIGNIFICANT)
+        least /= 1 + np.square(np.square(beside / _FAINT))
         weights = np.maximum(self._scale / np.square(1 + spared / _FAINT), least)
         return np.asarray(roughness * weights, np.float32)
