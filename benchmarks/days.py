@@ -21,7 +21,7 @@ DAYS: dict[str, dict[str, Any]] = {
     "tracer": {"particle_change": -0.03, "relaxation_change_us": 0.4},
 }
 DAYS["all"] = DAYS["fields"] | DAYS["receiver"] | DAYS["tracer"]
-_REFERENCE_FRAMES = 200
+_REFERENCE_FRAMES, _HALF_A_MINUTE = 200, 30.0  # Of the sample, and as much again without it.
 
 
 def _case(name: str, seed: int, index: int) -> Case:
@@ -48,8 +48,26 @@ def _case(name: str, seed: int, index: int) -> Case:
     return Case(name, seed, scanner, grid, kind, [0.1, 0.3, 0.03, 1][index % 4], 100, 100)
 
 
+def _write_reference(path: Path, case: Case, day: str, averages: float) -> None:
+    scanner, noise = replace(case.scanner, **DAYS[day]), case.noise / np.sqrt(averages)
+    reach = 0.3 * case.grid.spacing * (np.array(case.grid.size) - 1)
+    at_mm = np.random.default_rng([case.seed, 3]).uniform(-reach, reach)
+    write_reference(path, scanner, case.grid, noise, case.seed, at_mm, _REFERENCE_FRAMES)
+
+
+def minute_reference(case: Case, day: str, folder: Path) -> Path:
+    """A reference scan with the noise of one minute: each stored frame is a mean of many."""
+    if not (path := folder / f"{case.name}-{day}-minute.mdf").exists():
+        frames = _HALF_A_MINUTE * case.scanner.base_frequency_hz / case.scanner.samples
+        _write_reference(path, case, day, frames / _REFERENCE_FRAMES)
+    return path
+
+
 def day_files(case: Case, day: str, folder: Path) -> tuple[Path, Path, Path]:
-    """The calibration, that day's scan and its reference scan, simulated unless they are there."""
+    """The calibration, that day's scan and a short reference scan, simulated unless they are there.
+
+    That one has 200 frames of the sample: 0.13 s of a 2-D sequence, and about 1 s of a 3-D one.
+    """
     names = ("calibration", f"{day}-scan", f"{day}-reference")
     calibration, scan, reference = (folder / f"{case.name}-{each}.mdf" for each in names)
     if not reference.exists():
@@ -60,9 +78,7 @@ def day_files(case: Case, day: str, folder: Path) -> tuple[Path, Path, Path]:
             draft.rename(calibration)
         shape = random_phantom(case.kind, case.grid, case.seed)
         write_measurement(scan, *setup, case.kind, case.frames, case.empty_frames, [shape])
-        reach = 0.3 * case.grid.spacing * (np.array(case.grid.size) - 1)
-        at_mm = np.random.default_rng([case.seed, 3]).uniform(-reach, reach)
-        write_reference(reference, *setup, at_mm, _REFERENCE_FRAMES)
+        _write_reference(reference, case, day, 1)
     return calibration, scan, reference
 
 
@@ -75,5 +91,6 @@ DEVELOPMENT_DAYS = [
     *(replace(_case(f"c{i}", 7000 + i, 1 + 3 * i), kind=CONTRASTS[i // 6]) for i in range(12)),
     *(_case(f"x{i}", 22000 + i, i) for i in range(20)),
     *(_case(f"w{i}", 23000 + i, i) for i in range(20)),
+    *(_case(f"v{i}", 24000 + i, i) for i in range(20)),
 ]
-FINAL_DAYS = [_case(f"v{i}", 24000 + i, i) for i in range(20)]
+FINAL_DAYS = [_case(f"u{i}", 25000 + i, i) for i in range(20)]

@@ -14,28 +14,30 @@ import numpy as np
 
 import mpirecon
 from cases import Case
-from days import DAYS, DEVELOPMENT_DAYS, FINAL_DAYS, day_files
+from days import DAYS, DEVELOPMENT_DAYS, FINAL_DAYS, day_files, minute_reference
 from mpirecon.analysis.scores import psnr
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.runtime.arrays import Array
 
+_REFERENCES = ("none", "a minute", "200 frames")
 _TIKHONOV_ALPHAS = 0.25 ** np.arange(2, 10)
 
 
 def scores(case: Case, folder: Path) -> Array:
-    """(days, 3, 3): without and with a reference, the PSNR, the iron's error and any warning.
+    """(days, 4, 3): for each kind of reference, the PSNR, the iron's error and any warning.
 
-    A third row for each day starts with the PSNR of Tikhonov.
+    A last row for each day starts with the PSNR of Tikhonov.
     """
     calibration = day_files(case, "good", folder)[0]
     scanner = mpirecon.Reconstructor(calibration)
     tikhonov = mpirecon.Reconstructor(calibration, method="exact", background="interpolated")
     found = []
     for day in DAYS:
-        _, scan, reference = day_files(case, day, folder)
+        _, scan, short = day_files(case, day, folder)
         truth = stored_truth(scan, case.grid.shape)
         assert truth is not None
-        images = scanner(scan), scanner(scan, reference_scan=reference)
+        references = None, minute_reference(case, day, folder), short
+        images = [scanner(scan, reference_scan=each) for each in references]
         rows = [
             (
                 psnr(e.concentration, truth),
@@ -66,10 +68,10 @@ def table(found: Array) -> None:
     )
     print("|---" * 8 + "|")
     for day, own in zip(DAYS, found.swapaxes(0, 1), strict=True):
-        for place, referenced in enumerate(("no", "yes")):
+        for place, referenced in enumerate(_REFERENCES):
             quality, iron, warned = own[:, place].T
             cells = [
-                day, referenced, f"{quality.mean():.1f}", f"{(quality - own[:, 2, 0]).min():+.1f}",
+                day, referenced, f"{quality.mean():.1f}", f"{(quality - own[:, -1, 0]).min():+.1f}",
                 np.sum(np.abs(iron) <= 0.04), f"{100 * iron[np.abs(iron).argmax()]:+.0f} %",
                 int(warned.sum()), np.sum((np.abs(iron) > 0.05) & (warned == 0)),
             ]  # fmt: skip
