@@ -8,6 +8,7 @@ import pytest
 
 import mpirecon
 from cases import DEVELOPMENT, Case, drawn
+from days import DEVELOPMENT_DAYS, day_files
 from literal import relative
 from mpirecon.analysis.phantoms import Shape
 from mpirecon.io.grid import Grid
@@ -77,6 +78,13 @@ def test_the_share_is_near_what_a_second_scan_shows():
     second = mpirecon.reconstruct(calibration, "1.mdf", alpha=first.alpha)
     moved = relative(second.concentration, first.concentration) / np.sqrt(2)
     assert 0.5 < first.facts.noise_share / moved < 2
+
+
+def test_a_quiet_slice_is_fitted_down_to_its_noise():
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == "z2")
+    calibration, scan, _ = day_files(case, "good", Path())
+    scanner = mpirecon.Reconstructor(calibration)
+    assert_near_the_best_alpha(scanner(scan), scanner, scan)
 
 
 def test_a_quiet_scan_is_not_fitted_to_the_errors_of_its_calibration():

@@ -22,7 +22,7 @@ _PROBED_VALUES, _MOST_PROBES = 1000, 24  # So many values tell df to a few per c
 _PROBE_SIZE = 0.3  # Of the misfit: enough to average over the kinks of the solution.
 _INFLATION = 1.2  # γ. At 1, noise is now and then taken for tracer (Kim and Gu 2004).
 _SPARE_ROWS = 16  # Of those beyond the k. They keep a fit that follows all k from seeming perfect.
-_INTERPOLATION, _ROUNDING = 2e-3, 1e-6  # The least error of the finer grid, and of float32.
+_ROUNDING = 1e-6  # Of data in single precision.
 _BETTER = 0.998  # A score must fall by more than the probe's rounding to be worth a smaller α.
 _PATIENCE = 3  # Halvings without a better score.
 _STRONG = 4.0  # Under a prior that pulls so much harder than the noise, α is quartered, for speed.
@@ -76,7 +76,7 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
     probes, others = _probes(len(b)), len(problem.y) - len(b)
     spare = min(others, _SPARE_ROWS)
     smooth = all(max(each.sampling.splits) > 1 for each in problem.blocks if each.sampling)
-    floor = beyond * spare / max(1, others) + (_INTERPOLATION if smooth else _ROUNDING) ** 2
+    floor = beyond * spare / max(1, others) + _ROUNDING**2
     # The probe is white. Other noise keeps to the strong vectors, and moves the image far less.
     is_white = smooth and problem.weighting == "whitened" and problem.delta is not None
     # A square matrix may fit exactly at the very end, after the score has long been rising.
