@@ -15,7 +15,7 @@ from scipy.stats import multivariate_normal
 import lab as labs
 import mpirecon
 from cases import DEVELOPMENT, REPORTING
-from days import DEVELOPMENT_DAYS, day_files
+from days import DAYS, DEVELOPMENT_DAYS, day_files, minute_reference
 from literal import relative
 from mpirecon.analysis.diagnostics import channels
 from mpirecon.analysis.phantoms import Shape, balls
@@ -145,6 +145,30 @@ def test_a_reference_scan_that_raises_the_noise_with_the_signal_raises_no_alarm(
     assert not mpirecon.reconstruct(calibration, path, reference_scan=point).warnings
 
 
+def test_noisy_points_take_no_more_iron_for_being_blurred():
+    calibration, path, _ = day_files(case := DEVELOPMENT_DAYS[33], "good", Path())
+    image, true = mpirecon.reconstruct(calibration, path), stored_truth(path, case.grid.shape)
+    assert image.concentration.sum() == pytest.approx(true.sum(), rel=0.02)
+
+
+def test_the_noise_of_a_reference_scan_moves_the_iron_as_far_as_is_said():
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == "x7")
+    calibration, path, point = day_files(case, "tracer", Path())
+    scanner, today = mpirecon.Reconstructor(calibration), replace(case.scanner, **DAYS["tracer"])
+    said = scanner._run(path, {"reference_scan": point}).inversion.problem.reference_error
+    (warning,) = (short := scanner(path, reference_scan=point)).warnings
+    assert f"may put all iron {200 * said:.0f} % off" in warning
+    assert not scanner(path, reference_scan=minute_reference(case, "tracer", Path())).warnings
+
+    scanner, irons = mpirecon.Reconstructor(calibration, alpha=short.alpha), []
+    for seed in range(12):  # A tenth of the frames, with a tenth of the variance.
+        write_reference(
+            point, today, case.grid, case.noise / 10**0.5, seed, np.array([3, -2, 0]), 20
+        )
+        irons.append(scanner(path, reference_scan=point).concentration.sum())
+    assert 0.5 < np.std(np.log(irons), ddof=1) / said < 1.5
+
+
 def test_a_changed_drive_is_named_though_one_channel_is_weak():
     image = mpirecon.reconstruct(*day_files(DEVELOPMENT_DAYS[9], "fields", Path())[:2])
     assert "reference_scan" in image.warnings[0]
@@ -218,7 +242,7 @@ def test_a_reference_scan_that_misses_a_drift_leaves_the_scan_its_corrections_an
     scanner = mpirecon.Reconstructor(calibration)
     plain, referenced = scanner(path), scanner(path, reference_scan=point)
     np.testing.assert_array_equal(referenced.concentration, plain.concentration)
-    assert len(referenced.warnings) == len(plain.warnings) == (name == "w9")
+    assert len(referenced.warnings) == len(plain.warnings) == 1
     assert all("record a longer one" in each for each in referenced.warnings)
 
 

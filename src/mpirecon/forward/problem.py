@@ -114,6 +114,7 @@ class Problem:
     diagnostics: Diagnostics = ()  # Of the files and the set-up.
     referenced: bool = False  # Whether a reference scan has corrected it.
     has_reference: bool = False  # Whether one was given. It may be too noisy to show a change.
+    reference_error: float = 0.0  # The deviation of the image's level that its noise causes.
     is_frame: bool = False  # Whether its data are one image of a film.
 
     @cached_property

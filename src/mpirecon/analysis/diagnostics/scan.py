@@ -14,6 +14,7 @@ _MOVED = 0.01  # Of the signal. A drive that is 2 % off shows as gains that are 
 # What good development days show between the θ of two axes: so much, and so many times one row's
 # error over the signal.
 _UNEQUAL, _UNEQUAL_BY_NOISE = 0.1, 30.0
+_NOISY_REFERENCE = 0.01  # Twice this, on a noisy scanner's own 3 %, puts a total 5 % off.
 _PILED_UP = 1.25  # The border's peak over that of the inside.
 _RANGE = 100  # At a contrast of 300 a faint sample can vanish, and at 1000 be half as high again.
 _HOT = 10  # In calibration samples. Under it, that level is too low to be of interest.
@@ -94,6 +95,15 @@ def _drive_drifted(problem: Problem, fit: Validated) -> str:
     ) * bool(fit.drive_change > np.hypot(_UNEQUAL, _UNEQUAL_BY_NOISE * per_row))
 
 
+def _noisy_reference(problem: Problem) -> str:
+    if (error := problem.reference_error) <= _NOISY_REFERENCE:
+        return ""
+    return (
+        f"the reference_scan is so noisy that it may put all iron {200 * error:.0f} % off, beyond "
+        "the scan's own error. Record it for a minute or more."
+    )
+
+
 def _dynamic_range(problem: Problem, fit: Validated) -> str:
     if not problem.delta or fit.residual < _MODEL_LIMITED * problem.delta:
         return ""
@@ -112,5 +122,5 @@ def cause(problem: Problem, fit: Validated | None) -> str:
     if fit is None or is_clipped(problem.diagnostics):  # Clipping explains any misfit.
         return ""
     faint = faintness(problem, fit.residual, fit.noise_share)
-    moved = _moved(problem) or _drive_drifted(problem, fit)
+    moved = _moved(problem) or _drive_drifted(problem, fit) or _noisy_reference(problem)
     return _mismatch(problem, fit) or faint or moved or _dynamic_range(problem, fit)

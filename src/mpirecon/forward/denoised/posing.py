@@ -16,7 +16,7 @@ from mpirecon.forward.denoised.model import Model, build_model
 from mpirecon.forward.denoised.observation import Observation, observe
 from mpirecon.forward.denoised.offset import with_offsets
 from mpirecon.forward.denoised.receiver import receiver_gains
-from mpirecon.forward.denoised.reference import reference_gains
+from mpirecon.forward.denoised.reference import checked_reference
 from mpirecon.forward.model_based.physics import Physics
 from mpirecon.forward.operators import Factors
 from mpirecon.forward.problem import Block, Problem, Sampling
@@ -143,13 +143,16 @@ def pose_denoised(
         [_observed(model, calibrations[0].scan, *pairs[i], frames) for i in share.patches]
         for model, share in zip(used, layout.shares, strict=True)
     ]
-    first, known, of_reference = calibrations[0].scan, None, merged()
+    first, known, level_error, of_reference = calibrations[0].scan, None, 0.0, merged()
     # Patches sense tracer beyond their windows, which would pass for a change of the drive.
     steps = _field_steps(first) if len(pairs) == 1 else Sampling.field_steps
     blocks = list(map(partial(block_of, field_steps=steps), used, layout.shares, seen))
     if reference is not None:
         point = _observed(used[0], first, reference, None, None)
-        known, of_reference = reference_gains(used[0], reference, point.y), point.diagnostics
+        if found := checked_reference(used[0], reference, point.y):
+            known, per_row = found.gains, (point.noise or 0.0) / np.sqrt(len(point.y))
+            level_error = per_row * found.level_error(blocks[0].y)
+        of_reference = point.diagnostics
     if not first.is_bare:  # A bare matrix does not say which rows are which frequency.
         blocks = [_with_gains(*each, first, known) for each in zip(blocks, used, strict=True)]
     space, factors = calibrations[layout.shares[0].calibration].space, used[0].factors
@@ -172,4 +175,5 @@ def pose_denoised(
         merged(*(each.diagnostics for each in used), *observed, of_reference, apart[1]),
         referenced=known is not None,
         has_reference=reference is not None,
+        reference_error=float(level_error),
     )

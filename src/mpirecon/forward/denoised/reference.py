@@ -10,6 +10,9 @@ Gauss-Newton steps, under a prior that keeps g at 1 as far as the scan does not 
 Between voxels, what a function has beyond the grid's Nyquist frequency is interpolated with the
 wrong phase. That error is 2·sin(π·p) times about as much as it has near that frequency. It counts
 as noise, or it would pass for a gain that changes with the spatial frequency.
+
+With J the slopes and W the weights, the fit answers a noise e in the scan with (J·Jᵀ + I)⁻¹·J·W·e.
+That gives the error of g, which goes into the iron of every image that it corrects.
 """
 
 from typing import NamedTuple
@@ -40,6 +43,14 @@ class Reference(NamedTuple):
     level: float  # The signal over that of the calibration's sample at that place.
     unexplained: float  # The share of the signal's norm.
     interpolation: float  # Likewise, of the error that the place between voxels brings.
+    errors: Array  # Of log |g|, as independent (modes, components), for a noise of 1 in each row.
+
+    def level_error(self, signal: Array) -> float:
+        """The deviation of log |g|, averaged over the energy of a scan (patches, rows)."""
+        if not (peak := np.abs(signal).max()):
+            return 0.0
+        energies = np.square(signal / peak).reshape(len(signal), -1, 2).sum(axis=(0, 2))
+        return float(np.linalg.norm(self.errors @ energies) / energies.sum())
 
 
 def _columns(model: Model, places: Array) -> Array:
@@ -106,15 +117,17 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
         scores = pull + np.append(theta, np.zeros(3)) + slopes @ (theta @ slopes[:-3])
         theta, place = theta + change[:-3], place + change[-3:]
     theta = _most_evident(slopes @ slopes.T, scores)[:-3]
+    response = np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), slopes * weights.repeat(2))
+    errors = np.linalg.qr(response[:-3].T, "r") @ basis.real
     excess = max(np.sum(np.abs(rest) ** 2) - noise * len(rest), 0)
     size = np.linalg.norm(data)
     level = np.linalg.norm(fit) / np.linalg.norm(columns[0])
     shares = np.sqrt([excess, between.sum()]) / size
-    return Reference(np.exp(theta @ basis), float(level), *shares.tolist())
+    return Reference(np.exp(theta @ basis), float(level), *shares.tolist(), errors)
 
 
-def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
-    """g for each complex component, if it matters. A scan that is not of the sample is refused."""
+def checked_reference(model: Model, scan: Scan, y: Array) -> Reference | None:
+    """The fit, if its gains matter. A scan that is not of the sample is refused."""
     advice = "As reference_scan, give a scan of the calibration sample alone, inside the grid."
     hertz = scan.frequencies(model.rows.bin[::2])
     found = fit_reference(model, hertz, y) if y.any() else None
@@ -127,4 +140,4 @@ def reference_gains(model: Model, scan: Scan, y: Array) -> Array | None:
             f"has {found.level:.2g} times the signal of the calibration sample. {advice} Fill it "
             "with as much iron as it held then."
         )
-    return found.gains if matters(model, np.log(found.gains), y, found.interpolation) else None
+    return found if matters(model, np.log(found.gains), y, found.interpolation) else None

@@ -8,6 +8,11 @@ standing, and goes. Heights stay those of the first image, or points would colla
 Points get a λ far under the noise's pull σ at a cell, and λ·w would then let noise through. So
 away from all objects w is at least 3·r·σ/λ, as in soft thresholding (Donoho and Johnstone 1994).
 That would shrink a faint bed too, so it is divided by 1 + z/3, for a signal of z deviations nearby.
+
+Noise leaves a thin object blurred, and a blurred object needs more iron for the same signal. So on
+and around the bright objects, r/(1 + r)·σ/λ is added to w. It favours the more compact of the
+images that fit alike. It is even across an object, whose shape it would otherwise bend. It levels
+off as λ goes to 0, or it alone would decide the image, and move tracer to the most sensitive cells.
 """
 
 import numpy as np
@@ -22,6 +27,8 @@ _FAINT = 0.14  # The share of an object's peak at which w has fallen to a quarte
 _PLAIN = 10.0  # In deviations of the noise. Tracer with more signal is no haze.
 _SIGNIFICANT = 3.0  # Deviations of the noise.
 _REACH = 4  # Cells. A peak any farther away is another object's.
+_BLUR = 2  # Cells by which an object may be too wide.
+_MOST_COMPACTING = 100.0  # The σ/λ at which that term levels off.
 _SPACE = (2, 3, 4)
 
 
@@ -46,13 +53,16 @@ class Weights:
     def __init__(self, volumes: Array, splits: Shape, sparsity: float, noise: Array) -> None:
         """`sparsity` is a factor on W. `noise` is σ/λ for each image."""
         image, self._scale = (1, *_SPACE), sparsity * _HIGHEST
-        self._least = (_SIGNIFICANT * np.expand_dims(noise, image)).astype(np.float32)
+        self._noise = np.expand_dims(noise, image).astype(np.float32)
         unit = volumes / np.maximum(volumes.max(axis=image, keepdims=True), np.float32(1e-30))
         slopes = sum(np.square(np.diff(unit, axis=a)).sum(image, keepdims=True) for a in _SPACE)
         self._roughness = slopes / np.maximum(np.square(unit).sum(image, keepdims=True), 1)
         # All tracers share a peak, so that what one leaks into another is no object.
         self._peaks = np.maximum(_highest(unit.max(axis=1, keepdims=True), _REACH), 1e-6)
-        self._unit = unit
+        self._unit, bright = unit, np.square(_highest(unit, _BLUR) / _FAINT)
+        # Only neighbours that sound alike are blurred, and those voxels are split.
+        levelled = (max(splits) > 1) * self._noise / (1 + self._noise / _MOST_COMPACTING)
+        self._compacting = levelled / (1 + self._roughness) * bright / (1 + bright)
         self._box = 4 * np.array(splits) - 3  # It holds a point, as the first stage blurs it.
 
     def _standing(self, snr: Array, nearby: Array) -> Array:
@@ -71,7 +81,7 @@ class Weights:
         own = self._standing(snr, nearby)
         beside = _highest(own, 1)
         spared = own + (beside - own) / (1 + np.square(roughness))
-        least = self._least / (1 + nearby / _SIGNIFICANT)
+        least = _SIGNIFICANT * self._noise / (1 + nearby / _SIGNIFICANT)
         least /= 1 + np.square(np.square(beside / _FAINT))
         weights = np.maximum(self._scale / np.square(1 + spared / _FAINT), least)
-        return np.asarray(roughness * weights, np.float32)
+        return np.asarray(roughness * (weights + self._compacting), np.float32)
