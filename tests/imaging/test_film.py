@@ -11,11 +11,13 @@ from PIL import Image
 
 import lab as labs
 import mpirecon
-from cases import Case
+from cases import Case, drawn
 from literal import relative
 from mpirecon.acquisition.rows import Rows
 from mpirecon.forward.operators import Factors
 from mpirecon.imaging import frames
+from mpirecon.imaging.denoising import along_vectors
+from mpirecon.imaging.stills import Still
 from mpirecon.io.grid import Grid
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.memory import MemoryScan
@@ -45,6 +47,35 @@ def test_a_noisy_bolus_with_bursts_and_drift(tmp_path):
     assert iron.sum() == pytest.approx(true_iron.sum(), rel=0.05)
     assert relative(film, truth) < relative(apart, truth) / 2**0.5
     assert film.settings["alpha"] == "auto" and apart.settings["alpha"] == apart.alpha
+
+
+@pytest.mark.parametrize(
+    "method", [{}, {"prior": lambda x, _: np.maximum(x, 0)}], ids=["tv", "prior"]
+)
+def test_key_frames_that_are_too_faint_still_teach_the_true_iron(lab, method, monkeypatch):
+    amounts, empty = np.linspace(0, 1, 12), lab.blanks.mean(axis=0)
+    noise = np.random.default_rng(0).integers(-3, 4, (len(amounts), *lab.frames.shape[1:]))
+    lab.frames = empty + np.multiply.outer(amounts, lab.frames.mean(axis=0) - empty) + noise
+    lab_config(lab)
+    solved = Still.solved
+
+    def halved(still, data, deviations):
+        """The images of half the data, with what those leave of the whole."""
+        images, alphas, misfits = solved(still, [each / 2 for each in data], deviations)
+        return images, alphas, misfits + along_vectors(still.problem, data) / 2
+
+    monkeypatch.setattr(Still, "solved", halved)
+    film = mpirecon.reconstruct("c.mdf", "m.mdf", series=True, **method)
+    iron = film.concentration.sum(axis=(1, 2, 3)) / (labs.MMOL * lab.truth.sum())
+    np.testing.assert_allclose(iron, amounts, atol=0.03)
+
+
+def test_a_faint_ball_in_transit_keeps_its_iron(tmp_path):
+    case = drawn(34000, "")[15]
+    calibration, scan = Bolus(case, "transit", 120, 60, 100, 1).files(tmp_path)
+    film = mpirecon.reconstruct(calibration, scan, series=True).concentration
+    iron, true = (each.sum(axis=(1, 2, 3)) for each in (film, read(scan, "_phantom/frames")))
+    assert np.abs(iron - true).max() < 0.03 * true.max()
 
 
 def test_flashes_are_not_smeared_and_empty_frames_stay_empty(lab):
@@ -132,7 +163,7 @@ def test_the_key_frames_of_a_cross_fade_are_its_ends():
 def test_linear_totals_are_those_of_ridge_regression():
     rng = np.random.default_rng(0)
     b, known, errors = rng.normal(2, 1, (30, 8)), rng.random((5, 2)), rng.random((5, 1))
-    matrix = np.vstack([b[:5] / errors, np.sqrt(5) * np.eye(8)])
+    matrix = np.vstack([b[:5] / errors, np.sqrt(0.2 * 5) * np.eye(8)])
     w = np.linalg.lstsq(matrix, np.vstack([known / errors, np.zeros((8, 2))]))[0]
     found = linear_totals(b, 0.0, b[:5], known, errors[:, 0])
     np.testing.assert_allclose(found, np.maximum(b @ w, 0), atol=1e-9)

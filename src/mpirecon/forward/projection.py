@@ -25,6 +25,12 @@ def factors_of(block: Block) -> Factors:
     return block.operand
 
 
+def strong_to_weak(problem: Problem) -> Array:
+    """The order of the singular vectors of all blocks and patches."""
+    values = [np.tile(factors_of(each).s, len(each.y)) for each in problem.blocks]
+    return np.argsort(-np.concatenate(values), kind="stable")
+
+
 def linear_gains(s: Array) -> Array:
     """Tikhonov's filter, for a first idea of an image's height and sum."""
     return np.asarray(s / (s**2 + _WELL_SEEN**2))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpirecon.forward.problem import Problem
-from mpirecon.forward.projection import factors_of, projected
+from mpirecon.forward.projection import factors_of, projected, strong_to_weak
 from mpirecon.imaging.frames import Weighted
 from mpirecon.imaging.inversion import Inversion
 from mpirecon.noise.variance import robust_deviation
@@ -25,15 +25,14 @@ def along_vectors(problem: Problem, weighted: Weighted) -> Array:
     def project(ut: Array, rows: Array) -> Array:
         return np.asarray(ut @ np.ascontiguousarray(rows.T, float)).T
 
-    parts, strengths = [], []
+    parts = []
     for block, own in zip(problem.blocks, weighted, strict=True):
         factors, rows = factors_of(block), own.reshape(-1, own.shape[2])
         jobs = [(factors.ut, rows[at]) for at in blocks(len(rows), 1, _AT_ONCE)]
         with blas_on_own_thread():
             along = np.vstack(results_of(project, jobs))
         parts.append(problem.gain(block) * along.reshape(len(own), -1))
-        strengths.append(np.tile(factors.s, own.shape[1]))
-    return np.hstack(parts)[:, np.argsort(-np.concatenate(strengths), kind="stable")]
+    return np.hstack(parts)[:, strong_to_weak(problem)]
 
 
 def _frame_noise(problem: Problem, weighted: Weighted, b: Array) -> float:
@@ -86,7 +85,9 @@ class Denoised:
         weights = self._means[images]
         return [np.tensordot(weights.astype(e.dtype), e, 1).astype(float) for e in self._weighted]
 
-    def totals(self, images: slice, keys: Array, known: Array, errors: Array) -> Array:
+    def totals(
+        self, images: slice, keys: Array, known: Array, misfits: Array, errors: Array
+    ) -> Array:
         """The `linear_totals` of some images, from those `known` of their key frames."""
-        taught = self._means[keys] @ self._b
-        return linear_totals(self._b[images], self._deviation, taught, known, errors)
+        signals = self._means[keys] @ self._b - misfits[:, : self._b.shape[1]]
+        return linear_totals(self._b[images], self._deviation, signals, known, errors)

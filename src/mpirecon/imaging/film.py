@@ -59,16 +59,17 @@ def _solved(inversion: Inversion, film: Denoised, out: Array) -> Reconstruction:
     problem, signals = inversion.problem, np.linalg.norm(film.points, axis=1)
     peak = int(signals.argmax())
     brightest = Still.of(inversion, film.data([peak]), film.noise[peak])
-    # A blend may miss a frame by half of what the noise does, or by as much as the model.
-    tolerances = np.hypot(film.scatter / 2, max(brightest.model_error, _ROUNDING) * signals)
+    # A blend may miss a frame by a quarter of what the noise does, or by as much as the model.
+    tolerances = np.hypot(film.scatter / 4, max(brightest.model_error, _ROUNDING) * signals)
     for frames, keys, blends in key_frames(film.points, tolerances, film.noise):
         batches = (keys[at] for at in blocks(len(keys), 32 * len(problem.y)))
-        images = np.vstack([brightest.images(film.data(e), film.noise[e])[0] for e in batches])
+        solved = [brightest.solved(film.data(each), film.noise[each]) for each in batches]
+        images, _, misfits = map(np.concatenate, zip(*solved, strict=True))
         images = problem.cropped(images).reshape(len(keys), len(problem.space.per_unit), -1)
         known = images.sum(axis=2, dtype=float)
         scales = np.ones_like(blended := blends @ known)
         if film.moves:
-            totals = film.totals(frames, keys, known, tolerances[keys])
+            totals = film.totals(frames, keys, known, misfits, tolerances[keys])
             np.divide(totals, blended, out=scales, where=blended > 0)
         for at in blocks(len(blends), 16 * images[0].size):
             x = np.tensordot(blends[at], images, 1) * scales[at, :, None]

@@ -76,5 +76,5 @@ class Past:
             self._still is None or len(kept) == _REMEMBERED
         ):  # Once more, now that it knows the noise.
             self._still = Still.of(inversion, data, float(noise[0]))
-        images, alphas = self._still.images(data, noise)
+        images, alphas, _ = self._still.solved(data, noise)
         return images, float(alphas[0])

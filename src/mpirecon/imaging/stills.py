@@ -6,11 +6,12 @@ other, whose noise is known, and the methods that solve stills solve it.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mpirecon.forward.problem import Problem
-from mpirecon.forward.projection import factors_of, projected
+from mpirecon.forward.projection import projected, strong_to_weak
 from mpirecon.imaging.frames import Weighted
 from mpirecon.imaging.inversion import Inversion
 from mpirecon.io.images.reconstruction import Reconstruction
@@ -19,6 +20,12 @@ from mpirecon.runtime.arrays import Array
 
 _STRONGEST = 100.0  # The α at which cross-validation's path would start: the image is zero.
 _LEADING = 16  # Singular vectors that tell the strength of a signal, with little noise.
+
+
+class Solved(NamedTuple):
+    images: Array
+    alphas: Array
+    misfits: Array  # What each leaves of its data, along the singular vectors from strong to weak.
 
 
 @dataclass(frozen=True)
@@ -72,18 +79,21 @@ class Still(Inversion):
 
     @cached_property
     def _leading(self) -> Array:
-        values = [np.tile(factors_of(each).s, len(each.y)) for each in self.problem.blocks]
         patches = sum(len(each.y) for each in self.problem.blocks)
-        return np.argsort(-np.concatenate(values), kind="stable")[: _LEADING * patches]
+        return strong_to_weak(self.problem)[: _LEADING * patches]
 
     @cached_property
     def _own_pull(self) -> float:
         return float(self._pulls(self.problem.y[None], np.array([self.deviation]))[0])
 
-    def images(self, data: Weighted, deviations: Array) -> tuple[Array, Array]:
-        """Other data, each at the α that suits its noise: the images, and those α."""
+    def solved(self, data: Weighted, deviations: Array) -> Solved:
+        """Other data, each at the α that suits its noise."""
         y = self.problem.data_of(data)
         pulls, alphas = self._pulls(y, deviations), np.full(len(y), float(self.image.alpha))
         if self._own_pull:
             alphas *= np.where(pulls > 0, pulls / self._own_pull, 1)
-        return self.solve(y, alphas).images, alphas
+        solution = self.solve(y, alphas)
+        if (misfits := solution.misfits) is None:
+            left = projected(self.problem, y - self.problem.operand.forward(solution.images))
+            misfits = left.b * left.sizes[:, None]
+        return Solved(solution.images, alphas, misfits[:, strong_to_weak(self.problem)])

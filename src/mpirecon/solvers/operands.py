@@ -18,6 +18,7 @@ class Solution:
     fine: Array | None = None  # (images, tracers, z, y, x), if the method has a finer grid.
     residuals: Array | None = None  # Those of `fine`.
     drive_change: Array | None = None  # (images, axes), if the method fits one.
+    misfits: Array | None = None  # What `fine` leaves of the data, along the singular vectors.
 
 
 Solve = Callable[[Array, Array], Solution]  # Takes y, (1, n) or one row for each α, and the α.

@@ -56,7 +56,7 @@ class TotalVariation:
             )
         state.run(penalties, stride * state.steps(penalties), w)
 
-    def _solved(self, data: Projected, alphas: Array) -> tuple[Array, Array, Array, Array]:
+    def _solved(self, data: Projected, alphas: Array) -> tuple[Array, ...]:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b = np.broadcast_to(data.b, (len(alphas), self.operator.size))
         state, penalties = PrimalDual(self.operator, self.stencils, b), alphas * self.operator.unit
@@ -72,7 +72,8 @@ class TotalVariation:
         for stride in second:
             self._round(state, penalties, stride, weights(state.cell_snr(mismatch.COHERENT)))
         residuals = np.sqrt(np.square(state.fit - b).sum(axis=1) + data.beyond) * data.sizes
-        return *self._images(state, data.sizes), residuals, change.theta
+        misfits = (b - state.fit) * data.sizes[:, None]
+        return *self._images(state, data.sizes), residuals, change.theta, misfits
 
     def solve(self, y: Array, alphas: Array) -> Solution:
         """An image for each α. `y` has one row for all of them, or one row for each."""
@@ -83,8 +84,8 @@ class TotalVariation:
             self._solved(projected(self.problem, y if len(y) == 1 else y[at]), alphas[at])
             for at in progress(batches, "tv")
         ]
-        images, fine, residuals, theta = map(np.concatenate, zip(*found, strict=True))
-        return Solution(images, fine=fine, residuals=residuals, drive_change=theta)
+        images, fine, residuals, theta, misfits = map(np.concatenate, zip(*found, strict=True))
+        return Solution(images, fine=fine, residuals=residuals, drive_change=theta, misfits=misfits)
 
     def continuation(self) -> Continuation:
         states: list[PrimalDual] = []
