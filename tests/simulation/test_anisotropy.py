@@ -1,5 +1,6 @@
 """The harder scanner: particles with an easy axis, and what changes after the calibration."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,11 @@ def test_the_moment_is_the_boltzmann_mean(barrier, alignment):
     axis = static.ravel() / np.linalg.norm(static)
     expected = [boltzmann_mean(e + static.ravel(), axis, barrier * alignment) for e in drive.T]
     np.testing.assert_allclose(found[0].T, expected, atol=1e-3)
+
+
+def test_a_sweep_of_tracers_does_not_keep_every_table():
+    tables = [weakref.ref(moment_table(1 + place / 7)) for place in range(12)]
+    assert tables[0]() is None and tables[-1]() is not None
 
 
 def test_a_slight_anisotropy_gives_langevins_signal_and_a_real_one_does_not():

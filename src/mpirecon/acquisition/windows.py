@@ -1,7 +1,7 @@
 """Where the patches of one calibration lie on the joint grid."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from mpirecon.runtime.arrays import Array, along_axes
 Shape = tuple[int, ...]  # z, y, x.
 
 
-@cache
+@lru_cache(4096)
 def _interpolation(size: int, fraction: float) -> Array:
     """S @ this gives a system function S at its voxels' places less `fraction`."""
     if size == 1 or not fraction:

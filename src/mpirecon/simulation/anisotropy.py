@@ -8,7 +8,7 @@ The moment's direction m has the density exp(ξ·m + σ·(m·n)²) / Z, where σ
 and the mean moment is ∂log Z/∂a along n and ∂log Z/∂b across it. For σ = 0 that is Langevin's.
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numba import float64, int64, njit, uint64
@@ -21,7 +21,7 @@ _FIELDS, _BARRIERS, _NODES = 256, 33, 128  # Of the table along ξ and σ, and o
 _KNEE, _STRONGEST = 4.0, 500.0  # The table is even in ξ / (ξ + knee), and flat past the strongest.
 
 
-@cache
+@lru_cache(10)  # Each takes 35 MB. These hold the five sizes of two tracers.
 def moment_table(barrier: float) -> Array:
     """(σ from 0 to `barrier`, a, b, 2): the mean moment along the axis and across it."""
     places = np.arange(_FIELDS + 1) / _FIELDS
