@@ -189,9 +189,18 @@ def test_points_between_coarse_voxels_are_no_drift(coarse_points):
     assert not coarse_points.warnings
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The ℓ1 term takes the faint point.")
 def test_a_faint_point_beside_a_strong_one_is_kept(coarse_points):
     assert coarse_points.concentration[4, 9:11, 4].sum() > 1
+
+
+@pytest.mark.parametrize("day", ["good", "fields"])
+def test_a_faint_point_outlasts_the_jump_in_the_weights(day):
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == "u9")
+    calibration, path, _ = day_files(case, day, Path())
+    image, true = mpirecon.reconstruct(calibration, path), stored_truth(path, case.grid.shape)
+    faint = np.s_[:, :3]  # A twelfth of the iron, three voxels from the next point.
+    assert image.concentration[faint].sum() > 0.5 * true[faint].sum() > 0
+    assert image.concentration.sum() == pytest.approx(true.sum(), rel=0.02)
 
 
 @pytest.mark.parametrize("case", [REPORTING[11], DEVELOPMENT[19]], ids=["receiver", "relaxation"])

@@ -18,7 +18,8 @@ from mpirecon.solvers.tv.primal_dual import PrimalDual
 
 HESSIAN_WEIGHT = 0.05  # It rounds off the stairs of TV (Papafitsoros and Schönlieb 2014).
 # For each round of the two stages, a factor on the step: long ones travel, and short ones settle.
-_STRIDES = (3, 2, 1, 0.4), (1.5, 0.7, 0.3)
+# The second starts short, or its high weights would wipe out faint objects before the data resist.
+_STRIDES = (3, 2, 1, 0.4), (0.1, 0.5, 1.5, 0.5, 0.1)
 _WARM_STRIDES = {1: [0.4], 2: [1, 0.15]}  # By effort, from one α to the next.
 _BATCH_BYTES = 1 << 28
 
