@@ -244,6 +244,13 @@ def test_a_reference_scan_between_coarse_voxels_changes_nothing_either():
     assert mpirecon.reconstruct(calibration, path, reference_scan=point).facts.receiver is None
 
 
+def test_what_coarse_voxels_fold_back_is_no_gain_even_in_a_quiet_reference_scan():
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == "u12")
+    calibration, path, _ = day_files(case, "good", Path())
+    point = minute_reference(case, "good", Path())
+    assert mpirecon.reconstruct(calibration, path, reference_scan=point).facts.receiver is None
+
+
 @pytest.mark.parametrize("name", ["w11", "w9"], ids=["noisy", "between voxels"])
 def test_a_reference_scan_that_misses_a_drift_leaves_the_scan_its_corrections_and_warnings(name):
     (case,) = (each for each in DEVELOPMENT_DAYS if each.name == name)

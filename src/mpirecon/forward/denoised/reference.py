@@ -8,13 +8,17 @@ All channels share a delay and a change of the tracer's relaxation. g and p are 
 Gauss-Newton steps, under a prior that keeps g at 1 as far as the scan does not tell.
 
 Between voxels, what a function has beyond the grid's Nyquist frequency is interpolated with the
-wrong phase. That error is 2·sin(π·p) times about as much as it has near that frequency. It counts
-as noise, or it would pass for a gain that changes with the spatial frequency.
+wrong phase, which would pass for a gain that changes with the spatial frequency. On n voxels,
+cosine k stands for −cosine 2n − k too, in a share that grows as (k/n)⁶. That share is fitted along
+each axis. What differs between the functions counts as noise: 2·sin(π·p) times about as much as
+each has near the Nyquist frequency.
 
 With J the slopes and W the weights, the fit answers a noise e in the scan with (J·Jᵀ + I)⁻¹·J·W·e.
 That gives the error of g, which goes into the iron of every image that it corrects.
 """
 
+from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +39,7 @@ _OWN_ERROR = 0.03  # Of a function's RMS: what no smooth gain explains.
 _UNEXPLAINED, _LEVEL = 0.25, 1.5  # Drift leaves under 5 %, and moves the level by up to a fifth.
 _STEPS, _NARROWINGS = 8, np.geomspace(1, 1e-3, 13)
 _LEAD = 2.0  # In twice the log of the likelihood: odds of about 3 to 1.
+_FOLDED, _FOLDING = 0.5, 6  # The prior's deviation of that share at Nyquist, and its power of k/n.
 _STEP = 1e-2  # In voxels, for the slope along p.
 
 
@@ -53,16 +58,29 @@ class Reference(NamedTuple):
         return float(np.linalg.norm(self.errors @ energies) / energies.sum())
 
 
-def _columns(model: Model, places: Array) -> Array:
-    """The complex system functions at (places, 3) between voxels, by their cosine series."""
-    columns = []
-    for place in places:
-        z, y, x = (
-            np.cos(np.pi * np.arange(n) * (at + 0.5) / n) * np.sqrt((2 - (np.arange(n) == 0)) / n)
-            for at, n in zip(place, model.shape, strict=True)
-        )
-        columns.append(np.kron(np.kron(z, y), x))
-    return np.ascontiguousarray((model.basis.matrix @ np.transpose(columns)).T).view(complex)
+def _cosines(size: int, at: float, orders: Array) -> Array:
+    return np.asarray(
+        np.cos(np.pi * orders * (at + 0.5) / size) * np.sqrt((2 - (orders == 0)) / size)
+    )
+
+
+def _series(model: Model, cosines: list[list[Array]]) -> Array:
+    """The complex system functions, for each set of cosines along z, y and x."""
+    products = [reduce(np.kron, each) for each in cosines]
+    return np.ascontiguousarray((model.basis.matrix @ np.transpose(products)).T).view(complex)
+
+
+def _columns(model: Model, place: Array) -> tuple[Array, Array]:
+    """The functions at a place between voxels, and their slopes by it and by the folded shares."""
+    own = [_cosines(n, at, np.arange(n)) for n, at in zip(model.shape, place, strict=True)]
+    changed = []
+    for axis, (n, at) in enumerate(zip(model.shape, place, strict=True)):
+        k = np.arange(n)
+        moved = (_cosines(n, at + _STEP, k) - own[axis]) / _STEP
+        folded = _FOLDED * (k / n) ** _FOLDING * (-_cosines(n, at, 2 * n - k) - own[axis])
+        changed.append([[*own[:axis], each, *own[axis + 1 :]] for each in (moved, folded)])
+    columns = _series(model, [own, *chain(*zip(*changed, strict=True))])
+    return columns[0], columns[1:]
 
 
 def _terms(model: Model, hertz: Array) -> tuple[Array, Array]:
@@ -87,14 +105,15 @@ def _aliased(model: Model) -> Array:
     return np.asarray((powers[::2] + powers[1::2]) / np.prod(model.shape))
 
 
-def _most_evident(curvature: Array, scores: Array) -> Array:
-    """θ and the step of p, under the narrowing of θ's prior that the scan makes most likely.
+def _most_evident(curvature: Array, scores: Array, terms: int) -> Array:
+    """θ, under the narrowing of its prior that the scan makes most likely.
 
     On a day without drift, θ then vanishes. Noise must not undo that, so the narrowest has a lead.
     """
-    priors = (np.append(np.full(len(scores) - 3, each), np.ones(3)) for each in _NARROWINGS)
+    priors = (np.where(np.arange(len(scores)) < terms, each, 1) for each in _NARROWINGS)
     likelihoods, found = zip(*(evidence(curvature, scores, d) for d in priors), strict=True)
-    return np.asarray(found[np.argmax(likelihoods + _LEAD * (_NARROWINGS.min() == _NARROWINGS))])
+    best = np.argmax(likelihoods + _LEAD * (_NARROWINGS.min() == _NARROWINGS))
+    return np.asarray(found[best][:terms])
 
 
 def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
@@ -103,26 +122,26 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     along, aliased = model.s[:, None] * model.vt, _aliased(model)
     likeness = (model.basis.ut @ y) @ along / np.maximum(np.linalg.norm(along, axis=0), 1e-30)
     place = np.array(np.unravel_index(likeness.argmax(), model.shape), float)
-    theta, moves = np.zeros(len(basis)), _STEP * np.vstack([np.zeros(3), np.eye(3)])
+    theta = np.zeros(terms := len(basis))
     for _ in range(_STEPS):
-        fit, *moved = (columns := _columns(model, place + moves)) * np.exp(theta @ basis)
-        rest = data - fit
+        (column, others), gains = _columns(model, place), np.exp(theta @ basis)
+        rest = data - (fit := column * gains)
         noise = 2 * robust_deviation(rest.view(float)) ** 2
         between = aliased @ np.square(2 * np.sin(np.pi * place))
         weights = np.sqrt(2 / (noise + _OWN_ERROR**2 * power + between))
-        slopes = (np.vstack([basis * fit, (moved - fit) / _STEP]) * weights).view(float)
-        pull = slopes @ (rest * weights).view(float) - np.append(theta, np.zeros(3))
-        change = np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), pull)
-        change /= max(1, 2 * np.abs(change[-3:]).max(), np.abs(change[:-3] @ basis).max())
-        scores = pull + np.append(theta, np.zeros(3)) + slopes @ (theta @ slopes[:-3])
-        theta, place = theta + change[:-3], place + change[-3:]
-    theta = _most_evident(slopes @ slopes.T, scores)[:-3]
-    response = np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), slopes * weights.repeat(2))
-    errors = np.linalg.qr(response[:-3].T, "r") @ basis.real
+        slopes = (np.vstack([basis * fit, others * gains]) * weights).view(float)
+        curvature, prior = slopes @ slopes.T, np.eye(len(slopes))
+        scores = slopes @ ((rest * weights).view(float) + theta @ slopes[:terms])
+        turn, move, _ = np.split(np.linalg.solve(curvature + prior, scores), [terms, terms + 3])
+        turn -= theta
+        damping = max(1, 2 * np.abs(move).max(), np.abs(turn @ basis).max())
+        theta, place = theta + turn / damping, place + move / damping
+    theta = _most_evident(curvature, scores, terms)
+    response = np.linalg.solve(curvature + prior, slopes * weights.repeat(2))
+    errors = np.linalg.qr(response[:terms].T, "r") @ basis.real
     excess = max(np.sum(np.abs(rest) ** 2) - noise * len(rest), 0)
-    size = np.linalg.norm(data)
-    level = np.linalg.norm(fit) / np.linalg.norm(columns[0])
-    shares = np.sqrt([excess, between.sum()]) / size
+    level = np.linalg.norm(fit) / np.linalg.norm(column)
+    shares = np.sqrt([excess, between.sum()]) / np.linalg.norm(data)
     return Reference(np.exp(theta @ basis), float(level), *shares.tolist(), errors)
 
 
