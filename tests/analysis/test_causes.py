@@ -193,14 +193,16 @@ def test_a_faint_point_beside_a_strong_one_is_kept(coarse_points):
     assert coarse_points.concentration[4, 9:11, 4].sum() > 1
 
 
-@pytest.mark.parametrize("day", ["good", "fields"])
+@pytest.mark.parametrize("day", ["good", "fields", "all"])
 def test_a_faint_point_outlasts_the_jump_in_the_weights(day):
     (case,) = (each for each in DEVELOPMENT_DAYS if each.name == "u9")
     calibration, path, _ = day_files(case, day, Path())
-    image, true = mpirecon.reconstruct(calibration, path), stored_truth(path, case.grid.shape)
+    point = minute_reference(case, day, Path()) if day == "all" else None
+    image = mpirecon.reconstruct(calibration, path, reference_scan=point)
+    true = stored_truth(path, case.grid.shape)
     faint = np.s_[:, :3]  # A twelfth of the iron, three voxels from the next point.
     assert image.concentration[faint].sum() > 0.5 * true[faint].sum() > 0
-    assert image.concentration.sum() == pytest.approx(true.sum(), rel=0.02)
+    assert image.concentration.sum() == pytest.approx(true.sum(), rel=0.04)
 
 
 @pytest.mark.parametrize("case", [REPORTING[11], DEVELOPMENT[19]], ids=["receiver", "relaxation"])

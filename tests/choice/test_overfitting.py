@@ -20,16 +20,12 @@ from mpirecon.simulation.scans import write_calibration, write_measurement
 NOISY = r"noise in the image is about [23]\d %"
 
 
-def assert_near_the_best_alpha(image, scanner, scan, decibels=1):
-    """So near the best image along α, which a blank one and an overfitted one are not."""
+def assert_near_the_best_alpha(image, scanner, scan):
+    """Within 1 dB of the best image along α, which a blank one and an overfitted one are not."""
     truth, alphas = stored_truth(scan, image.grid.shape), image.alpha * 2.0 ** np.arange(-6, 4)
     path = scanner._run(scan, {}).inversion.path(alphas)
     errors = [relative(each, truth) for each in path.concentration]
-    assert (
-        relative(image.concentration, truth)
-        < 10 ** (decibels / 20) * min(errors)
-        < min(errors[0], 1)
-    )
+    assert relative(image.concentration, truth) < 10 ** (1 / 20) * min(errors) < min(errors[0], 1)
 
 
 def test_a_shell_is_not_left_to_the_noise_and_its_file_keeps_the_share():
@@ -51,11 +47,7 @@ def test_a_shell_is_not_left_to_the_noise_and_its_file_keeps_the_share():
     assert mpirecon.load("image.h5").facts.noise_share == image.facts.noise_share > 0.2
 
 
-SHORT = pytest.mark.xfail(strict=True, raises=AssertionError, reason="auto is 1.1 dB short here")
-
-
-@pytest.mark.parametrize("decibels", [1.5, pytest.param(1, marks=SHORT)])
-def test_a_slice_with_few_usable_rows_is_not_left_to_the_noise(decibels):
+def test_a_slice_with_few_usable_rows_is_not_left_to_the_noise():
     scanner = Scanner(2.475e6, (102, 96, 99), 25.6, drive_axes=2, drive_mt=14.2)
     scanner = replace(scanner, particle_spread=0.1868, relaxation_us=2.2534, gradient_t_per_m=2.17)
     scanner = replace(scanner, field_error=0.0369, sample_share=0.8335, drift=0.05)
@@ -64,7 +56,7 @@ def test_a_slice_with_few_usable_rows_is_not_left_to_the_noise(decibels):
     reconstructor = mpirecon.Reconstructor(calibration)
     with pytest.warns(DataWarning):
         image = reconstructor(scan)
-    assert_near_the_best_alpha(image, reconstructor, scan, decibels)
+    assert_near_the_best_alpha(image, reconstructor, scan)
 
 
 @pytest.mark.filterwarnings("ignore:.*the signal is faint")

@@ -141,8 +141,8 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     errors = np.linalg.qr(response[:terms].T, "r") @ basis.real
     excess = max(np.sum(np.abs(rest) ** 2) - noise * len(rest), 0)
     level = np.linalg.norm(fit) / np.linalg.norm(column)
-    shares = np.sqrt([excess, between.sum()]) / np.linalg.norm(data)
-    return Reference(np.exp(theta @ basis), float(level), *shares.tolist(), errors)
+    unexplained, interpolation = (np.sqrt([excess, between.sum()]) / np.linalg.norm(data)).tolist()
+    return Reference(np.exp(theta @ basis), float(level), unexplained, interpolation, errors)
 
 
 def checked_reference(model: Model, scan: Scan, y: Array) -> Reference | None:

@@ -19,7 +19,7 @@ _MOST = 0.015  # η is the size of the correction, up to this.
 _HAZY = 0.01  # The η that doubles the ℓ1 term.
 _TRAILS = 1.0  # A film's frame holds traces of other frames. From the development films.
 _FREEDOM = 150  # Of a typical image. A penalty λ·TV implies a noise of variance λ·TV over this.
-COHERENT = 0.002  # Of the signal: the part of the error that one cell's tracer can imitate.
+COHERENT = 0.004  # Of the signal: the part of the error that one cell's tracer can imitate.
 
 
 def drift(correction: complex) -> float:

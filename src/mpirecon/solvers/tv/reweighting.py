@@ -24,7 +24,7 @@ from mpirecon.runtime.arrays import Array
 FLAT = 0.3  # Of the first stage, for each cell's amount, where a difference costs 1.
 _HIGHEST = 10.0  # W.
 _FAINT = 0.14  # The share of an object's peak at which w has fallen to a quarter: ε.
-_PLAIN = 10.0  # In deviations of the noise. Tracer with more signal is no haze.
+_PLAIN = 5.0  # In deviations of the noise. Tracer with more signal is no haze.
 _SIGNIFICANT = 3.0  # Deviations of the noise.
 _REACH = 4  # Cells. A peak any farther away is another object's.
 _BLUR = 2  # Cells by which an object may be too wide.
