@@ -18,7 +18,6 @@ That gives the error of g, which goes into the iron of every image that it corre
 """
 
 from functools import reduce
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +58,8 @@ class Reference(NamedTuple):
 
 
 def _cosines(size: int, at: float, orders: Array) -> Array:
-    return np.asarray(
-        np.cos(np.pi * orders * (at + 0.5) / size) * np.sqrt((2 - (orders == 0)) / size)
-    )
+    norms = np.sqrt(np.where(orders, 2, 1) / size)
+    return np.asarray(norms * np.cos(np.pi * orders * (at + 0.5) / size))
 
 
 def _series(model: Model, cosines: list[list[Array]]) -> Array:
@@ -73,13 +71,14 @@ def _series(model: Model, cosines: list[list[Array]]) -> Array:
 def _columns(model: Model, place: Array) -> tuple[Array, Array]:
     """The functions at a place between voxels, and their slopes by it and by the folded shares."""
     own = [_cosines(n, at, np.arange(n)) for n, at in zip(model.shape, place, strict=True)]
-    changed = []
+    moved, folded = [], []
     for axis, (n, at) in enumerate(zip(model.shape, place, strict=True)):
-        k = np.arange(n)
-        moved = (_cosines(n, at + _STEP, k) - own[axis]) / _STEP
-        folded = _FOLDED * (k / n) ** _FOLDING * (-_cosines(n, at, 2 * n - k) - own[axis])
-        changed.append([[*own[:axis], each, *own[axis + 1 :]] for each in (moved, folded)])
-    columns = _series(model, [own, *chain(*zip(*changed, strict=True))])
+        k, before, after = np.arange(n), own[:axis], own[axis + 1 :]
+        slope = (_cosines(n, at + _STEP, k) - own[axis]) / _STEP
+        alias = _FOLDED * (k / n) ** _FOLDING * (-_cosines(n, at, 2 * n - k) - own[axis])
+        moved.append([*before, slope, *after])
+        folded.append([*before, alias, *after])
+    columns = _series(model, [own, *moved, *folded])
     return columns[0], columns[1:]
 
 
@@ -132,8 +131,8 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
         slopes = (np.vstack([basis * fit, others * gains]) * weights).view(float)
         curvature, prior = slopes @ slopes.T, np.eye(len(slopes))
         scores = slopes @ ((rest * weights).view(float) + theta @ slopes[:terms])
-        turn, move, _ = np.split(np.linalg.solve(curvature + prior, scores), [terms, terms + 3])
-        turn -= theta
+        solved = np.linalg.solve(curvature + prior, scores)
+        turn, move = solved[:terms] - theta, solved[terms : terms + 3]
         damping = max(1, 2 * np.abs(move).max(), np.abs(turn @ basis).max())
         theta, place = theta + turn / damping, place + move / damping
     theta = _most_evident(curvature, scores, terms)
