@@ -70,8 +70,9 @@ def table(found: Array) -> None:
     for day, own in zip(DAYS, found.swapaxes(0, 1), strict=True):
         for place, referenced in enumerate(_REFERENCES):
             quality, iron, warned = own[:, place].T
+            leads = quality - own[:, -1, 0]
             cells = [
-                day, referenced, f"{quality.mean():.1f}", f"{(quality - own[:, -1, 0]).min():+.1f}",
+                day, referenced, f"{quality.mean():.1f}", f"{leads.min():+z.1f}",
                 np.sum(np.abs(iron) <= 0.04), f"{100 * iron[np.abs(iron).argmax()]:+.0f} %",
                 int(warned.sum()), np.sum((np.abs(iron) > 0.05) & (warned == 0)),
             ]  # fmt: skip
