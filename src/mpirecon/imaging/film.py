@@ -59,8 +59,8 @@ def _solved(inversion: Inversion, film: Denoised, out: Array) -> Reconstruction:
     problem, signals = inversion.problem, np.linalg.norm(film.points, axis=1)
     peak = int(signals.argmax())
     brightest = Still.of(inversion, film.data([peak]), film.noise[peak])
-    # A blend may miss a frame by a quarter of what the noise does, or by as much as the model.
-    tolerances = np.hypot(film.scatter / 4, max(brightest.model_error, _ROUNDING) * signals)
+    # A blend may miss a frame by a third of what the noise does, or by as much as the model.
+    tolerances = np.hypot(film.scatter / 3, max(brightest.model_error, _ROUNDING) * signals)
     for frames, keys, blends in key_frames(film.points, tolerances, film.noise):
         batches = (keys[at] for at in blocks(len(keys), 32 * len(problem.y)))
         solved = [brightest.solved(film.data(each), film.noise[each]) for each in batches]
