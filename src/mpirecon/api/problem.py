@@ -1,6 +1,6 @@
 """What `Reconstructor.problem` returns: a scan's linear system, for solvers of one's own."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,6 @@ from mpirecon.forward.problem import Problem
 from mpirecon.io.images.reconstruction import Facts, Reconstruction
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 class LinearProblem:

@@ -17,7 +17,8 @@ from mpirecon.forward.projection import projected
 from mpirecon.runtime.arrays import Array
 from mpirecon.solvers.continuation import Continuation
 
-_FIRST_ALPHA, _LAST_ALPHA = 100 * 0.5**6, 100 * 0.5**35
+_BLANK_ALPHA = 100.0  # Its image is zero.
+_FIRST_ALPHA, _LAST_ALPHA = _BLANK_ALPHA * 0.5**6, _BLANK_ALPHA * 0.5**35
 _PROBED_VALUES, _MOST_PROBES = 1000, 24  # So many values tell df to a few per cent.
 _PROBE_SIZE = 0.3  # Of the misfit: enough to average over the kinks of the solution.
 _INFLATION = 1.2  # γ. At 1, noise is now and then taken for tracer (Kim and Gu 2004).
@@ -39,6 +40,11 @@ class Validated(NamedTuple):
     residual: float
     noise_share: float | None  # Of the image, where the noise is white.
     drive_change: float = 0.0  # The range of θ over the axes, once the image is finished.
+
+    @property
+    def alphas(self) -> Array:
+        """As a path of one α that can be solved, also for blank data, whose α is infinite."""
+        return np.array([min(self.alpha, _BLANK_ALPHA)])
 
 
 def _probes(count: int) -> Array:

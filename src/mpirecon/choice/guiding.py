@@ -20,8 +20,7 @@ def _best_estimate(denoised: Problem) -> Array:
     from mpirecon.methods import tv
 
     found = cross_validated(denoised, tv.continuation(denoised, Options()))
-    alphas = np.array([min(found.alpha, 100.0)])
-    return tv.set_up(denoised, Options())(denoised.y[None], alphas).images
+    return tv.set_up(denoised, Options())(denoised.y[None], found.alphas).images
 
 
 def guide_of(

@@ -21,7 +21,6 @@ from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.errors import InputError
 from mpirecon.solvers.operands import Solution
 
-_LARGEST_ALPHA = 100.0  # Its image is zero.
 _NOTABLE = 0.01  # Of the signal. With such a drift, the whole image's iron has been 10 % off.
 _SAMPLE = "No scan can tell the error of the calibration sample's own iron, so it is not included."
 
@@ -59,14 +58,10 @@ class Quantifier:
     def _evidence(self) -> Evidence:
         return Evidence(self.inversion.problem)
 
-    @property
-    def _alphas(self) -> Array:
-        return np.array([min(self.inversion.validated.alpha, _LARGEST_ALPHA)])
-
     @cached_property
     def image(self) -> Reconstruction:
         """The one that the table rests on."""
-        return self.inversion.path(self._alphas).at(0)
+        return self.inversion.path(self.inversion.validated.alphas).at(0)
 
     def _fitted(self, y: Array, solution: Solution) -> Fit:
         assert solution.fine is not None
@@ -75,7 +70,7 @@ class Quantifier:
     @cached_property
     def _fit(self) -> Fit:
         y = self.inversion.problem.y[None]
-        return self._fitted(y, self.inversion.solve(y, self._alphas))
+        return self._fitted(y, self.inversion.solve(y, self.inversion.validated.alphas))
 
     @property
     def _drift(self) -> float:

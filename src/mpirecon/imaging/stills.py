@@ -18,7 +18,6 @@ from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.methods.table import PLUG_AND_PLAY
 from mpirecon.runtime.arrays import Array
 
-_STRONGEST = 100.0  # The α at which cross-validation's path would start: the image is zero.
 _LEADING = 16  # Singular vectors that tell the strength of a signal, with little noise.
 
 
@@ -52,7 +51,7 @@ class Still(Inversion):
 
     @cached_property
     def image(self) -> Reconstruction:
-        return self.path(np.array([min(self.validated.alpha, _STRONGEST)])).at(0)
+        return self.path(self.validated.alphas).at(0)
 
     @cached_property
     def model_error(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpirecon.io.scan import Scan
+from mpirecon.io.scan import Scan, spectra_of
 from mpirecon.runtime.arrays import Array
 
 
@@ -51,18 +51,10 @@ class MemoryScan(Scan):
         return np.asarray(np.nan_to_num(floats, False, 0, 0, 0))
 
     def _read(self, frames: slice, channel: int, positions: Array) -> Array:
-        from scipy.fft import rfft
-
         raw = self.values[frames, :, channel]
         dtype = np.result_type(raw, np.float32)
-        means = raw.mean(axis=1, dtype=dtype) if self.periods > 1 else raw[:, 0].astype(dtype)
-        if means.dtype.kind == "c":
-            return np.asarray(means.take(positions, axis=1).T)
-        # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
-        level = means[:, 0].copy()
-        means -= level[:, None]
-        spectra = rfft(means)
-        spectra[:, 0] += level * means.shape[1]
+        means = raw.mean(axis=1, dtype=dtype) if self.periods > 1 else raw[:, 0]
+        spectra = means if dtype.kind == "c" else spectra_of(means, dtype)
         return np.asarray(spectra.take(positions, axis=1).T)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mpirecon.io.focus import Focus
 from mpirecon.io.grid import Grid
@@ -185,6 +186,17 @@ class Scan(ABC):
 
     @abstractmethod
     def _read(self, frames: slice, channel: int, positions: Array) -> Array: ...
+
+
+def spectra_of(signals: Array, precision: DTypeLike) -> Array:
+    """(signals, all bins) from raw time signals."""
+    from scipy.fft import rfft
+
+    # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
+    level = signals[:, 0].astype(precision)
+    spectra = rfft(np.subtract(signals, level[:, None], dtype=precision), overwrite_x=True)
+    spectra[:, 0] += level * signals.shape[1]
+    return np.asarray(spectra)
 
 
 def zero_unless_finite(values: Array) -> Array:

@@ -22,7 +22,7 @@ _WORTHWHILE = 0.3  # A correlation that takes a tenth of the variance.
 _BY_CHANCE = 1e-3  # That independent coils pass for sharing in any band.
 _OVERLAP = 1.5  # So many steps tell as much as one, since neighbours share a group.
 _OWN = 0.02  # The least share of a coil's noise that is its own. It bounds C's condition.
-_MODEL_ERROR = 0.01  # ε, as on a good day.
+MODEL_ERROR = 0.01  # ε. Of the signal's norm: what operator and prior leave on a good day.
 _TOLERANCE, _ITERATIONS = 1e-2, 30  # What is left then is a small part of the noise.
 
 
@@ -107,5 +107,5 @@ class SharedNoise:
         rest = unit - ut.T @ (ut @ unit)
         system = LinearOperator((rank, rank), lambda b: ut @ self._weighted(ut.T @ b), dtype=float)
         step, _ = cg(system, ut @ self._weighted(rest), rtol=_TOLERANCE, maxiter=_ITERATIONS)
-        share = rest @ rest / (rest @ rest + _MODEL_ERROR**2 * (unit @ unit))
+        share = rest @ rest / (rest @ rest + MODEL_ERROR**2 * (unit @ unit))
         return np.asarray(y + share * peak * (ut.T @ step))

@@ -10,6 +10,7 @@ _LOST = 0.5
 _SHUFFLES = 100  # So one empty scan in a hundred passes for a faint one.
 _NOISE_REACH = 2.0  # In deviations of twice the variance. What lies beyond may be signal.
 _ADVICE = "Average more frames, or use a calibration with less noise."
+_NO_SIGNAL = f"no signal stands out from the noise, so the image shows nothing real. {_ADVICE}"
 _NOISY = 0.2  # Of the image. Beyond this, development images were at least 29 % off.
 
 
@@ -31,7 +32,7 @@ def no_signal(problem: Problem) -> str:
     deviations[deviations == 0] = np.inf
     if (found / deviations).max() > (shuffled / deviations).max():
         return ""
-    return f"no signal stands out from the noise, so the image shows nothing real. {_ADVICE}"
+    return _NO_SIGNAL
 
 
 def faintness(problem: Problem, residual: float, noise_share: float | None) -> str:
@@ -46,7 +47,7 @@ def faintness(problem: Problem, residual: float, noise_share: float | None) -> s
     signal = np.sqrt(max(size**2 - residual**2, 0))
     per_row = error / np.sqrt(len(problem.y))
     if per_row > _LOST * signal:
-        return f"no signal stands out from the noise, so the image shows nothing real. {_ADVICE}"
+        return _NO_SIGNAL
     if per_row > _UNCERTAIN * signal:
         return (
             f"the signal is faint. The total iron is uncertain by {100 * per_row / signal:.0f} % "

@@ -6,9 +6,9 @@ from mpirecon.analysis.diagnostics.faintness import faintness, no_signal
 from mpirecon.choice.cross_validation import Validated
 from mpirecon.forward.problem import Problem
 from mpirecon.noise.screening import is_clipped
+from mpirecon.noise.shared import MODEL_ERROR
 from mpirecon.solvers.tv.mismatch import drift
 
-_OWN_ERROR = 0.01  # Of the signal's norm: what the prior leaves on a good day.
 _NOISE_ROOM = 1.1  # The noise's norm is itself an estimate.
 _MOVED = 0.01  # Of the signal. A drive that is 2 % off shows as gains that are 1.5 % off.
 # What good development days show between the θ of two axes: so much, and so many times one row's
@@ -49,7 +49,7 @@ def _excess(problem: Problem, fit: Validated) -> float:
         block.column_noise * np.linalg.norm(fit.image),
         block.background_noise * fit.image.sum(),
     ]
-    shares = [_OWN_ERROR, block.sampling.aliasing, problem.referenced * drift(problem.correction)]
+    shares = [MODEL_ERROR, block.sampling.aliasing, problem.referenced * drift(problem.correction)]
     expected = np.linalg.norm([*errors, size * np.linalg.norm(shares)])
     if len(problem.y) > len(block.rows) or fit.residual <= expected:
         return 0.0

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import h5py
 import numpy as np
 
 from mpirecon.io.hdf5 import open_read_only
 from mpirecon.io.mdf.layout import Layout, as_index
-from mpirecon.io.scan import Scan, as_complex, frame_runs, zero_unless_finite
+from mpirecon.io.scan import Scan, as_complex, frame_runs, spectra_of, zero_unless_finite
 from mpirecon.runtime.arrays import Array, blocks
 
 _SPARSE = 4  # Where under one in so many components is wanted, they are read one by one.
@@ -149,7 +148,8 @@ class MdfScan(Scan):
         with self._opened() as file, np.errstate(invalid="ignore", over="ignore"):
             for block in blocks(len(groups), 8 * self.samples, _TRANSFORM_BYTES):
                 signals = self._mean_signals(file, groups[block], channel)
-                spectra = self._converted(_spectra_of(signals, bins, signals.dtype), channel, bins)
+                spectra = spectra_of(signals, signals.dtype)[:, as_index(bins)]
+                spectra = self._converted(spectra, channel, bins)
                 if not np.isfinite(spectra).all():  # Frame by frame, the culprit gets named.
                     spectra = super().mean_spectra(groups[block], channel, bins).T
                 means[block] = spectra
@@ -186,7 +186,7 @@ class MdfScan(Scan):
             some = slice(frames.start + block.start, frames.start + block.stop)
             raw = self.layout.cut(data, some, channel, slice(None))
             signals = raw[0] if len(raw) == 1 else raw.sum(0, _wide_enough(raw)) / len(raw)
-            out[block] = _spectra_of(signals, bins, precision)
+            out[block] = spectra_of(signals, precision)[:, as_index(bins)]
         return self._converted(out, channel, bins).T
 
     def _expanded(self, file: h5py.File, channel: int, positions: Array) -> Array:
@@ -214,17 +214,6 @@ class MdfScan(Scan):
             norm="ortho",
         )
         return np.hstack([volumes.reshape(-1, voxels), _mean_over_periods(stored[..., kept:])])
-
-
-def _spectra_of(signals: Array, bins: Array, precision: Any) -> Array:
-    """(signals, bins) from raw time signals."""
-    from scipy.fft import rfft
-
-    # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
-    level = signals[:, 0].astype(precision)
-    spectra = rfft(np.subtract(signals, level[:, None], dtype=precision), overwrite_x=True)
-    spectra[:, 0] += level * signals.shape[1]
-    return np.asarray(spectra[:, as_index(bins)])
 
 
 def _mean_over_periods(values: Array) -> Array:
