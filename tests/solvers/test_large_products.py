@@ -14,6 +14,7 @@ from mpirecon.forward.linalg import sparse_svd
 from mpirecon.forward.operators import Factors
 from mpirecon.methods import rsvd1
 from mpirecon.methods.table import Options
+from mpirecon.solvers import packed_sweeps
 from mpirecon.solvers.kaczmarz import products
 from mpirecon.solvers.orthogonal_rows import OrthogonalRows
 from mpirecon.solvers.packed import Packed
@@ -73,6 +74,22 @@ def test_sweeps_on_orthogonal_rows_have_the_iterates_of_algorithm_1(
     found = OrthogonalRows(rows.astype("f4")).solve(y, alphas, 6, omega)
     expected = [algorithm_1(rows, *each, 6, omega) for each in zip(y, alphas, strict=True)]
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("omega", [0.4, 1.0, 1.6])
+@pytest.mark.parametrize(("rank", "voxels"), [(1, 1), (5, 7), (16, 64), (37, 203)])
+@pytest.mark.parametrize("entries", [1, 1 << 21], ids=["shared", "alone"])
+def test_sweeps_in_16_bits_have_the_iterates_of_algorithm_1(
+    monkeypatch, rank, voxels, omega, entries
+):
+    monkeypatch.setattr(packed_sweeps, "_ENTRIES_PER_THREAD", entries)
+    monkeypatch.setattr(packed_sweeps, "thread_count", lambda: 3)
+    rng = np.random.default_rng(rank)
+    vt = np.linalg.qr(rng.normal(size=(voxels, rank)))[0].T
+    s = np.geomspace(1, 1e-2, rank) * (np.arange(rank) != 3)
+    y = s * (vt @ np.where(np.arange(voxels) < 0.3 * voxels, 1.0, -0.2))
+    found = packed_sweeps.PackedSweeps(s, vt.astype("f4")).solve(y, 1e-4, 6, omega)
+    assert relative(found, algorithm_1(s[:, None] * vt, y, 1e-4, 6, omega)) < 1e-4
 
 
 def test_a_long_film_of_rsvd1_has_the_images_of_its_single_frames(lab):

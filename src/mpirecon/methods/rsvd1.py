@@ -21,7 +21,21 @@ _CACHED_ENTRIES = 1 << 22  # A larger Uᵀ comes from the memory, and twice as f
 _MANY_IMAGES = 64  # Fewer are solved faster by Kaczmarz's kernel, which reads the rows in place.
 
 
+def _in_16_bits(factors: Factors, options: Options) -> Solve:
+    from mpirecon.solvers.packed import Packed
+    from mpirecon.solvers.packed_sweeps import PackedSweeps
+
+    ut, rows, k = Packed.of(factors.ut), PackedSweeps(factors.s, factors.vt), len(factors.s)
+
+    def image(y: Array, alpha: float) -> Array:
+        return rows.solve(ut.times(y)[:k], alpha, options.sweeps, options.omega)
+
+    return lambda y, alphas: Solution(np.array([image(*e) for e in zip(y, alphas, strict=True)]))
+
+
 def on_factors(factors: Factors, options: Options) -> Solve:
+    if options.live and factors.ut.size > _CACHED_ENTRIES:
+        return _in_16_bits(factors, options)
     rows = factors.s[:, None] * factors.vt
     few = sweeping(Matrix(rows), options)
 
@@ -36,11 +50,6 @@ def on_factors(factors: Factors, options: Options) -> Solve:
             return few(b, alphas)
         return Solution(many().solve(b, alphas, options.sweeps, options.omega))
 
-    if options.live and factors.ut.size > _CACHED_ENTRIES:
-        from mpirecon.solvers.packed import Packed
-
-        packed, k = Packed.of(factors.ut), len(factors.s)
-        return lambda y, alphas: solve(np.array([packed.times(each)[:k] for each in y]), alphas)
     return lambda y, alphas: solve(products(factors.ut, y), alphas)
 
 

@@ -8,6 +8,8 @@ and then the step toward x ≥ 0 (Kluth and Jin 2019): two matrix products, and 
 That step leaves most voxels empty, and Bx skips those.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import float32
 
@@ -54,23 +56,41 @@ def _sweep(columns: Array, eta: Array, omega: float, x: Array, slack: Array, fit
             filled = 0
 
 
+def iterate(
+    sweep: Callable[[Array], Array],
+    squares: Array,
+    y: Array,
+    alphas: Array,
+    sweeps: int,
+    omega: float,
+) -> None:
+    """`sweep` holds the images: given each one's η, it moves them and returns Bx."""
+    # A zero row moves nothing, but its step can overflow float32.
+    gains = np.where(squares > 0, omega / (squares + alphas[:, None]), 0)
+    fit, dual = np.zeros((2, *gains.shape))  # The dual is √α·z.
+    for _ in range(sweeps):
+        eta = gains * (y - dual - fit)
+        dual += alphas[:, None] * eta
+        fit = sweep(eta)
+
+
 class OrthogonalRows:
     def __init__(self, rows: Array) -> None:
         self.columns = np.ascontiguousarray(rows.T, np.float32)
         self.squares = np.einsum("ij,ij->i", rows, rows, dtype=float)
 
     def _swept(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:
-        """For a group at most. `dual` is √α·z and `slack` is z̄."""
-        (voxels, rank), count, alphas = self.columns.shape, len(alphas), alphas[:, None]
-        # A zero row moves nothing, but its step can overflow float32.
-        gains = np.where(self.squares > 0, omega / (self.squares + alphas), 0)
+        """For a group at most. `slack` is z̄."""
+        (voxels, rank), count = self.columns.shape, len(alphas)
         (x, slack), steps = aligned_zeros(2, voxels, _GROUP), aligned_zeros(rank, _GROUP)
-        fit, dual = aligned_zeros(_GROUP, rank + -rank % LANES), np.zeros(gains.shape)
-        for _ in range(sweeps):
-            eta = gains * (y - dual - fit[:count, :rank])
-            dual += alphas * eta
+        fit = aligned_zeros(_GROUP, rank + -rank % LANES)
+
+        def sweep(eta: Array) -> Array:
             steps[:, :count] = eta.T
             _sweep(self.columns, steps, omega, x, slack, fit)
+            return fit[:count, :rank]
+
+        iterate(sweep, self.squares, y, alphas, sweeps, omega)
         return np.asarray(x.T[:count])
 
     def solve(self, y: Array, alphas: Array, sweeps: int, omega: float) -> Array:

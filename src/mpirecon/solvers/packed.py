@@ -8,7 +8,7 @@ from numba import float32, int16, int64
 
 from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
 from mpirecon.runtime.kernels.compiled import kernel, reads
-from mpirecon.runtime.kernels.lanes import load, splat, total
+from mpirecon.runtime.kernels.digits import four_products
 from mpirecon.runtime.kernels.vectors import LANES
 from mpirecon.runtime.team import Team
 from mpirecon.runtime.threads import results_of, shares, thread_count
@@ -18,14 +18,8 @@ _CACHED_BYTES = 1 << 19
 
 @kernel(reads(int16, 2), reads(float32, 1), float32[::1], int64, int64)
 def _products(digits: Array, x: Array, out: Array, first: int, end: int) -> None:
-    n = digits.shape[1]
     for row in range(first, end, 4):
-        p = q = r = s = splat(0)
-        for i in range(0, n, LANES):
-            at, value = row * n + i, load(x, i)
-            p, q = p + load(digits, at) * value, q + load(digits, at + n) * value
-            r, s = r + load(digits, at + 2 * n) * value, s + load(digits, at + 3 * n) * value
-        out[row], out[row + 1], out[row + 2], out[row + 3] = total(p), total(q), total(r), total(s)
+        out[row], out[row + 1], out[row + 2], out[row + 3] = four_products(digits, row, x)
 
 
 class Packed(NamedTuple):
