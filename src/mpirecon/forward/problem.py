@@ -113,6 +113,7 @@ class Problem:
     k: int | None = None  # The rows or the rank that a reduction has kept of each calibration.
     diagnostics: Diagnostics = ()  # Of the files and the set-up.
     referenced: bool = False  # Whether a reference scan has corrected it.
+    only_retuned: bool = False  # Whether that scan shows a change of the receiver alone.
     has_reference: bool = False  # Whether one was given. It may be too noisy to show a change.
     reference_error: float = 0.0  # The deviation of the image's level that its noise causes.
     is_frame: bool = False  # Whether its data are one image of a film.
@@ -179,6 +180,11 @@ class Problem:
     def correction(self) -> complex:
         """The RMS over the signal of log(gains): of their sizes, and i times that of the phases."""
         return complex(*np.sqrt(self._mean_log_gain(2)))
+
+    @property
+    def inexact_correction(self) -> complex:
+        """`correction`, if it may stand for a change of the fields or the tracer; else 0."""
+        return 0 if self.only_retuned else self.correction
 
     @property
     def uneven_correction(self) -> float:

@@ -49,7 +49,11 @@ def _excess(problem: Problem, fit: Validated) -> float:
         block.column_noise * np.linalg.norm(fit.image),
         block.background_noise * fit.image.sum(),
     ]
-    shares = [MODEL_ERROR, block.sampling.aliasing, problem.referenced * drift(problem.correction)]
+    shares = [
+        MODEL_ERROR,
+        block.sampling.aliasing,
+        problem.referenced * drift(problem.inexact_correction),
+    ]
     expected = np.linalg.norm([*errors, size * np.linalg.norm(shares)])
     if len(problem.y) > len(block.rows) or fit.residual <= expected:
         return 0.0

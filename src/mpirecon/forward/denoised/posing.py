@@ -144,6 +144,7 @@ def pose_denoised(
         for model, share in zip(used, layout.shares, strict=True)
     ]
     first, known, level_error, of_reference = calibrations[0].scan, None, 0.0, merged()
+    found = None
     # Patches sense tracer beyond their windows, which would pass for a change of the drive.
     steps = _field_steps(first) if len(pairs) == 1 else Sampling.field_steps
     blocks = list(map(partial(block_of, field_steps=steps), used, layout.shares, seen))
@@ -174,6 +175,7 @@ def pose_denoised(
         len(factors.s),
         merged(*(each.diagnostics for each in used), *observed, of_reference, apart[1]),
         referenced=known is not None,
+        only_retuned=found is not None and found.is_retuning,
         has_reference=reference is not None,
         reference_error=float(level_error),
     )

@@ -7,6 +7,9 @@ in that frequency along each axis, since a drive that has grown sharpens the ima
 All channels share a delay and a change of the tracer's relaxation. g and p are fitted together by
 Gauss-Newton steps, under a prior that keeps g at 1 as far as the scan does not tell.
 
+A receiver's gain depends on the frequency alone, and dividing by it undoes it exactly. So g is also
+fitted with those terms only, and that fit is taken if the others change nothing that matters.
+
 Between voxels, what a function has beyond the grid's Nyquist frequency is interpolated with the
 wrong phase, which would pass for a gain that changes with the spatial frequency. On n voxels,
 cosine k stands for −cosine 2n − k too, in a share that grows as (k/n)⁶. That share is fitted along
@@ -44,6 +47,7 @@ _STEP = 1e-2  # In voxels, for the slope along p.
 
 class Reference(NamedTuple):
     gains: Array  # For each complex component.
+    is_retuning: bool  # Whether they are the receiver's alone.
     level: float  # The signal over that of the calibration's sample at that place.
     unexplained: float  # The share of the signal's norm.
     interpolation: float  # Likewise, of the error that the place between voxels brings.
@@ -82,8 +86,8 @@ def _columns(model: Model, place: Array) -> tuple[Array, Array]:
     return columns[0], columns[1:]
 
 
-def _terms(model: Model, hertz: Array) -> tuple[Array, Array]:
-    """The terms of log g as (terms, components), and each function's mean power."""
+def _terms(model: Model, hertz: Array) -> tuple[Array, Array, Array]:
+    """Those of log g as (terms, components), which are a receiver's, and each function's power."""
     along = fineness(model.shape)
     orders = np.vstack([np.ones(along.shape[1]), np.linalg.norm(along, axis=0), along])
     moments = model.basis.matrix.power(2) @ orders.T
@@ -92,10 +96,15 @@ def _terms(model: Model, hertz: Array) -> tuple[Array, Array]:
     axes -= np.average(axes, axis=1, weights=np.sqrt(power), keepdims=True)
     spreads = np.sqrt(np.average(axes**2, axis=1, weights=np.sqrt(power), keepdims=True))
     f, q, *own = axes / np.where(spreads > 0, spreads, 1)
-    real = np.array([f**0, f, q, f * f / 4, f * q / 4, q * q / 4])
-    terms = np.vstack([_USUAL * real, _USUAL * 1j * real, _USUAL_BY_AXIS * np.array(own)])
-    shared = delay_term(hertz), relaxation_terms(hertz)
-    return np.vstack([by_channel(model.rows, terms), *shared]), power / along.shape[1]
+
+    def of_each_channel(real: list[Array]) -> Array:
+        return by_channel(model.rows, _USUAL * np.vstack([real, 1j * np.array(real)]))
+
+    receiver = np.vstack([of_each_channel([f**0, f, f * f / 4]), delay_term(hertz)])
+    by_order = of_each_channel([q, f * q / 4, q * q / 4])
+    by_axis = by_channel(model.rows, _USUAL_BY_AXIS * np.array(own))
+    terms = np.vstack([receiver, by_order, by_axis, relaxation_terms(hertz)])
+    return terms, np.arange(len(terms)) < len(receiver), power / along.shape[1]
 
 
 def _aliased(model: Model) -> Array:
@@ -104,20 +113,22 @@ def _aliased(model: Model) -> Array:
     return np.asarray((powers[::2] + powers[1::2]) / np.prod(model.shape))
 
 
-def _most_evident(curvature: Array, scores: Array, terms: int) -> Array:
-    """θ, under the narrowing of its prior that the scan makes most likely.
+def _most_evident(curvature: Array, scores: Array, used: Array) -> Array:
+    """θ of the `used` terms, under the narrowing of its prior that the scan makes most likely.
 
     On a day without drift, θ then vanishes. Noise must not undo that, so the narrowest has a lead.
     """
-    priors = (np.where(np.arange(len(scores)) < terms, each, 1) for each in _NARROWINGS)
+    others = np.ones(len(scores) - len(used))
+    priors = (np.hstack([each * used, others]) for each in _NARROWINGS)
     likelihoods, found = zip(*(evidence(curvature, scores, d) for d in priors), strict=True)
     best = np.argmax(likelihoods + _LEAD * (_NARROWINGS.min() == _NARROWINGS))
-    return np.asarray(found[best][:terms])
+    return np.asarray(found[best][: len(used)])
 
 
 def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     """`y` is the weighted scan of one sample, on the model's rows."""
-    (basis, power), data = _terms(model, hertz), np.ascontiguousarray(y).view(complex)
+    basis, of_receiver, power = _terms(model, hertz)
+    data = np.ascontiguousarray(y).view(complex)
     along, aliased = model.s[:, None] * model.vt, _aliased(model)
     likeness = (model.basis.ut @ y) @ along / np.maximum(np.linalg.norm(along, axis=0), 1e-30)
     place = np.array(np.unravel_index(likeness.argmax(), model.shape), float)
@@ -135,13 +146,17 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
         turn, move = solved[:terms] - theta, solved[terms : terms + 3]
         damping = max(1, 2 * np.abs(move).max(), np.abs(turn @ basis).max())
         theta, place = theta + turn / damping, place + move / damping
-    theta = _most_evident(curvature, scores, terms)
-    response = np.linalg.solve(curvature + prior, slopes * weights.repeat(2))
-    errors = np.linalg.qr(response[:terms].T, "r") @ basis.real
     excess = max(np.sum(np.abs(rest) ** 2) - noise * len(rest), 0)
     level = np.linalg.norm(fit) / np.linalg.norm(column)
     unexplained, interpolation = (np.sqrt([excess, between.sum()]) / np.linalg.norm(data)).tolist()
-    return Reference(np.exp(theta @ basis), float(level), unexplained, interpolation, errors)
+    logs, retuned = (
+        _most_evident(curvature, scores, used) @ basis for used in (np.ones(terms), of_receiver)
+    )
+    is_retuning = not matters(model, logs - retuned, y, interpolation)
+    response = np.linalg.solve(curvature + prior, slopes * weights.repeat(2))
+    errors = np.linalg.qr(response[:terms].T, "r") @ basis.real
+    gains = np.exp(retuned if is_retuning else logs)
+    return Reference(gains, is_retuning, float(level), unexplained, interpolation, errors)
 
 
 def checked_reference(model: Model, scan: Scan, y: Array) -> Reference | None:

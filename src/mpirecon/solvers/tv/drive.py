@@ -29,8 +29,8 @@ _CLEAR = 1500  # The signal's norm over one row's noise, from which the gains sh
 
 
 def may_have_changed(problem: Problem) -> bool:
-    if problem.correction or problem.is_frame or not problem.delta:
-        return bool(problem.correction)
+    if problem.inexact_correction or problem.is_frame or not problem.delta:
+        return bool(problem.inexact_correction)
     return bool(np.linalg.norm(problem.y) < _CLEAR * problem.delta / np.sqrt(len(problem.y)))
 
 

@@ -51,7 +51,7 @@ class TotalVariation:
         return self.cells.voxel_means(fine).reshape(len(fine), -1), fine
 
     def _round(self, state: PrimalDual, penalties: Array, stride: float, w: Array | float) -> None:
-        if eta := mismatch.drift(self.problem.correction):
+        if eta := mismatch.drift(self.problem.inexact_correction):
             state.precisions = mismatch.precisions(
                 self.operator.s, eta, state.misfit(), penalties, state.volumes
             )
@@ -67,7 +67,7 @@ class TotalVariation:
             if place == self.operator.effort and len(self.drive_filters) > 1:
                 state.drive_change = change  # There is now an image to take its columns from.
             self._round(state, penalties, stride, reweighting.FLAT)
-        sparsity = mismatch.sparsity(self.problem.correction, self.problem.is_frame)
+        sparsity = mismatch.sparsity(self.problem.inexact_correction, self.problem.is_frame)
         noise = state.cell_pull() / penalties
         weights = reweighting.Weights(state.volumes, self.cells.splits, sparsity, noise)
         for stride in second:
