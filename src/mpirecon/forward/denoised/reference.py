@@ -152,7 +152,8 @@ def fit_reference(model: Model, hertz: Array, y: Array) -> Reference:
     logs, retuned = (
         _most_evident(curvature, scores, used) @ basis for used in (np.ones(terms), of_receiver)
     )
-    is_retuning = not matters(model, logs - retuned, y, interpolation)
+    # With no allowance for the interpolation: a change that it may hide is not ruled out.
+    is_retuning = not matters(model, logs - retuned, y)
     response = np.linalg.solve(curvature + prior, slopes * weights.repeat(2))
     errors = np.linalg.qr(response[:terms].T, "r") @ basis.real
     gains = np.exp(retuned if is_retuning else logs)

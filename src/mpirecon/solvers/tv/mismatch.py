@@ -39,6 +39,18 @@ def precisions(s: Array, eta: float, misfits: Array, penalties: Array, volumes: 
     return np.asarray(np.sqrt(variances / (variances + eta**2 * s**2 / (s @ s))))
 
 
+def restoring_scales(weights: Array | float, fit: Array, b: Array) -> Array:
+    """For each image, the factor that undoes what the weights W have let its penalty shrink it.
+
+    A penalty R that is in proportion to the image leaves R = ⟨W·fit, W·(b − fit)⟩, and shrinks it
+    by 1 + R/‖W·fit‖². Without the weights that would be 1 + R/‖fit‖².
+    """
+    weighted = np.square(weights) * fit
+    paid = np.maximum(np.sum(weighted * (b - fit), axis=1), 0)
+    held, whole = (np.maximum(np.sum(each * fit, axis=1), 1e-300) for each in (weighted, fit))
+    return np.asarray((held + paid) / (whole + paid) * (whole / held))
+
+
 def sparsity(correction: complex, is_frame: bool) -> float:
     """The factor on the second stage's ℓ1 weights. A changed phase alone leaves no haze."""
     return 1 + drift(correction.real) / _HAZY + _TRAILS * is_frame

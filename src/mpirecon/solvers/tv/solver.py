@@ -72,9 +72,11 @@ class TotalVariation:
         weights = reweighting.Weights(state.volumes, self.cells.splits, sparsity, noise)
         for stride in second:
             self._round(state, penalties, stride, weights(state.cell_snr(mismatch.COHERENT)))
-        residuals = np.sqrt(np.square(state.fit - b).sum(axis=1) + data.beyond) * data.sizes
-        misfits = (b - state.fit) * data.sizes[:, None]
-        return *self._images(state, data.sizes), residuals, change.theta, misfits
+        scales = mismatch.restoring_scales(state.precisions, state.fit, b)
+        left = b - scales[:, None] * state.fit
+        residuals = np.sqrt(np.square(left).sum(axis=1) + data.beyond) * data.sizes
+        images = self._images(state, scales * data.sizes)
+        return *images, residuals, change.theta, left * data.sizes[:, None]
 
     def solve(self, y: Array, alphas: Array) -> Solution:
         """An image for each α. `y` has one row for all of them, or one row for each."""
