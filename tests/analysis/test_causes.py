@@ -264,6 +264,40 @@ def test_a_reference_scan_that_misses_a_drift_leaves_the_scan_its_corrections_an
     assert all("record a longer one" in each for each in referenced.warnings)
 
 
+def _later_day(name, day):
+    """The calibration, the scan, a minute's reference scan and the true iron."""
+    (case,) = (each for each in DEVELOPMENT_DAYS if each.name == name)
+    calibration, path, _ = day_files(case, day, Path())
+    true = stored_truth(path, case.grid.shape).sum()
+    return calibration, path, minute_reference(case, day, Path()), true
+
+
+def test_a_retuned_receiver_costs_a_faint_bed_no_iron_beside_a_reference_scan():
+    calibration, path, point, true = _later_day("c7", "receiver")
+    image = mpirecon.reconstruct(calibration, path, reference_scan=point)
+    assert image.facts.receiver and not image.warnings
+    assert image.concentration.sum() == pytest.approx(true, rel=0.02)
+
+
+def test_another_tracer_is_no_retuned_receiver_even_between_coarse_voxels():
+    calibration, path, point, true = _later_day("x0", "tracer")
+    image = mpirecon.reconstruct(calibration, path, reference_scan=point)
+    assert image.concentration.sum() == pytest.approx(true, rel=0.04)
+
+
+@pytest.mark.parametrize("penalty", [0.01, 0.3])
+def test_weights_leave_an_object_of_known_shape_the_iron_that_it_has_without_them(penalty):
+    rng = np.random.default_rng(0)
+    a, weights = rng.normal(size=(1, 40)), rng.uniform(0.2, 1, (1, 40))
+    # The minimisers of ½‖W·(a·x − 2a)‖² + penalty·x.
+    weighted, plain = (2 - penalty / np.sum(np.square(w * a)) for w in (weights, 1))
+    assert mismatch.restoring_scales(weights, weighted * a, 2 * a) * weighted == pytest.approx(
+        plain, abs=0.05 * (plain - weighted)
+    )
+    assert mismatch.restoring_scales(1.0, plain * a, 2 * a) == 1
+    assert mismatch.restoring_scales(weights, 0 * a, 2 * a) == 1
+
+
 @pytest.mark.parametrize("index", [4, 28])
 def test_a_drifted_drive_leaves_little_haze_of_iron(index, monkeypatch):
     calibration, drifted, point = day_files(case := DEVELOPMENT_DAYS[index], "fields", Path())

@@ -1,6 +1,7 @@
 """A change of the drives against each other: its filter, and the θ that `tv` finds."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,15 @@ from scipy.fft import dctn, idctn
 import mpirecon
 from cases import Case
 from literal import relative
+from mpirecon.analysis.phantoms import Shape, balls
 from mpirecon.imaging.stills import Still
 from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.simulation.scanner import Scanner
+from mpirecon.simulation.scans import write_calibration, write_measurement
 from mpirecon.solvers.tv import drive
 from mpirecon.solvers.tv.solver import TotalVariation
+from mpirecon.solvers.tv.stretch import unstretched
 
 SCANNER = Scanner(2.5e6, (102, 96, 99), 21, drive_axes=2)
 CASE = Case("slice", 3, SCANNER, Grid.of([19, 17, 1], [28, 28, 2]), "points", 0.05, 20, 20)
@@ -59,6 +63,41 @@ def test_the_drive_that_has_grown_is_found_and_the_image_gains(mismatch):
     # in a plane has a spectrum that falls as |k|⁻³, and faster at the finest scales.
     assert 3 < (along_x - along_y) / (1.6 * mismatch) < 7
     assert errors[0] < errors[1] and found.residuals < plain.residuals
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_unstretching_keeps_the_iron_and_moves_it_out_from_the_rest(seed):
+    rng, shape = np.random.default_rng(seed), np.array([1, 14, 23])
+    rest, growths = rng.uniform(-0.5, 0.5, 3), rng.uniform(-0.03, 0.03, (2, 3))
+    cells = rng.random((2, 3, *shape), np.float32)
+    found = unstretched(cells, rest, growths)
+    assert found.min() >= 0 and relative(found.sum((2, 3, 4)), cells.sum((2, 3, 4))) < 1e-6
+    cells[..., [0, -1]] = cells[..., [0, -1], :] = 0  # What is there cannot move out.
+    for before, after, own in zip(cells, unstretched(cells, rest, growths), growths, strict=True):
+        for axis in (1, 2):
+            places = np.indices(shape)[axis] + 0.5 - shape[axis] * (0.5 + rest[axis])
+            was, is_now = (np.sum(places * each) / each.sum() for each in (before, after))
+            assert is_now == pytest.approx((1 + own[axis]) * was, abs=0.01)
+
+
+@pytest.mark.parametrize("mismatch", [-0.02, 0.02])
+@pytest.mark.parametrize("centre_mm", [(0, 0, 0), (6, -5, 0)])
+def test_tracer_keeps_its_place_under_unequal_drives(mismatch, centre_mm):
+    grid, scanner = (
+        replace(CASE.grid, centre_mm=centre_mm),
+        replace(SCANNER, field_mismatch=mismatch),
+    )
+    places = np.array([(9, 0), (0, -9), (-5, 5)])
+    shape = Shape(partial(balls, [(*each, 0, 1.5, 100) for each in places]), (12, 12, 1))
+    write_calibration(Path("c.mdf"), scanner, grid, CASE.noise, 0)
+    write_measurement(Path("m.mdf"), scanner, grid, CASE.noise, 0, "own", 20, 20, [shape])
+    with pytest.warns(UserWarning, match="reference_scan"):
+        image = mpirecon.reconstruct("c.mdf", "m.mdf").refined()
+    points, iron = image.space.grid.points()[:, :2], image.concentration.ravel()
+    near = np.linalg.norm(points - places[:, None], axis=2) < 4
+    found = (near * iron) @ points / (near @ iron)[:, None]
+    stretch = np.linalg.norm(places * mismatch * np.array([1, -0.6]))
+    assert np.linalg.norm(found - places) < 0.5 * stretch
 
 
 @pytest.mark.parametrize(("noise", "fitted"), [(0.05, False), (3, True)])

@@ -49,7 +49,7 @@ def test_around_the_chosen_alpha_the_image_is_the_minimiser(factor, drift, monke
     tv, rounds, run = TotalVariation(problem), [], PrimalDual.run
     monkeypatch.setattr(PrimalDual, "run", lambda *e: rounds.append((*e, e[0].misfit())) or run(*e))
     data, cells = projected(problem, problem.y[None]), tv.cells
-    found = tv.solve(problem.y[None], np.array([alpha])).fine[0, 0, 0] / data.sizes[0]
+    found = tv.solve(problem.y[None], np.array([alpha])).fitted[0, 0, 0] / data.sizes[0]
 
     units = np.zeros((found.size, 1, *cells.padded), np.float32)
     for index, place in enumerate(itertools.product(*map(range, found.shape))):

@@ -29,6 +29,14 @@ from mpirecon.runtime.errors import InputError
 
 
 @dataclass(frozen=True)
+class Drives:
+    """How the drive fields lie on the grid, along z, y and x."""
+
+    field_steps: tuple[float, ...]  # Of the selection field, from voxel to voxel.
+    rest: tuple[float, ...]  # Of the field-free point: from the grid's middle, over its extent.
+
+
+@dataclass(frozen=True)
 class Sampling:
     """How a denoised calibration samples its system functions, which lets a finer grid be used."""
 
@@ -36,8 +44,7 @@ class Sampling:
     sample: tuple[float, ...]  # The calibration sample's edges, in voxels.
     aliasing: float  # The relative error of a column between voxels.
     strengths: Array  # Of each tracer's signal. Without them, the factors' Vᵀ is orthonormal.
-    # Of the selection field, from voxel to voxel along z, y and x. Zeros without two known drives.
-    field_steps: tuple[float, ...] = (0.0, 0.0, 0.0)
+    drives: Drives | None = None  # None unless two are known, and the scan has one patch.
 
 
 @dataclass(frozen=True)

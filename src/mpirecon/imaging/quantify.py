@@ -64,8 +64,8 @@ class Quantifier:
         return self.inversion.path(self.inversion.validated.alphas).at(0)
 
     def _fitted(self, y: Array, solution: Solution) -> Fit:
-        assert solution.fine is not None
-        return self._evidence.fit(y, solution.fine)
+        assert solution.fitted is not None
+        return self._evidence.fit(y, solution.fitted)
 
     @cached_property
     def _fit(self) -> Fit:

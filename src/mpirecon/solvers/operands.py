@@ -16,9 +16,12 @@ class Solution:
     images: Array
     extras: dict[str, Array] = field(default_factory=dict)  # Stored beside the images.
     fine: Array | None = None  # (images, tracers, z, y, x), if the method has a finer grid.
-    residuals: Array | None = None  # Those of `fine`.
+    fitted: Array | None = (
+        None  # `fine` as the calibration sees it, with a changed drive's stretch.
+    )
+    residuals: Array | None = None  # Those of `fitted`.
     drive_change: Array | None = None  # (images, axes), if the method fits one.
-    misfits: Array | None = None  # What `fine` leaves of the data, along the singular vectors.
+    misfits: Array | None = None  # What `fitted` leaves of the data, along the singular vectors.
 
 
 Solve = Callable[[Array, Array], Solution]  # Takes y, (1, n) or one row for each α, and the α.

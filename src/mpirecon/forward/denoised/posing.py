@@ -19,7 +19,7 @@ from mpirecon.forward.denoised.receiver import receiver_gains
 from mpirecon.forward.denoised.reference import checked_reference
 from mpirecon.forward.model_based.physics import Physics
 from mpirecon.forward.operators import Factors
-from mpirecon.forward.problem import Block, Problem, Sampling
+from mpirecon.forward.problem import Block, Drives, Problem, Sampling
 from mpirecon.forward.recipe import Recipe, band_rows, divisors
 from mpirecon.forward.separation import separation
 from mpirecon.io.scan import Scan
@@ -81,18 +81,18 @@ class _Mending:
         return mended
 
 
-def _field_steps(calibration: Scan) -> tuple[float, ...]:
+def _drives(calibration: Scan) -> Drives | None:
     physics, grid, gradient = Physics.of(calibration), calibration.grid, calibration.gradient
     if physics is None or grid is None or np.count_nonzero(physics.strengths) < 2:
-        return Sampling.field_steps
-    return tuple((np.linalg.norm(np.asarray(gradient), axis=0) * grid.spacing)[::-1])
+        return None
+    steps, focus = np.linalg.norm(np.asarray(gradient), axis=0) * grid.spacing, calibration.focus_mm
+    rest = np.zeros(3) if focus is None else (focus - grid.centre_mm) / grid.spacing / grid.size
+    # A grid holds the drives' middle, even if its header counts from another origin.
+    return Drives(tuple(steps[::-1]), tuple(rest.clip(-0.5, 0.5)[::-1]))
 
 
 def block_of(
-    model: Model,
-    share: Share,
-    seen: Sequence[Observation],
-    field_steps: tuple[float, ...] = Sampling.field_steps,
+    model: Model, share: Share, seen: Sequence[Observation], drives: Drives | None = None
 ) -> Block:
     factors, y = model.factors, np.array([each.y for each in seen])
     if len(model.strengths) > 1:
@@ -110,7 +110,7 @@ def block_of(
         y,
         variance,
         1.0,
-        sampling=Sampling(model.splits, model.sample, model.aliasing, model.strengths, field_steps),
+        sampling=Sampling(model.splits, model.sample, model.aliasing, model.strengths, drives),
         mend=_Mending(model, [each.offset for each in seen]),
         shared=[each.shared for each in seen],
         column_noise=model.noise,
@@ -143,20 +143,21 @@ def pose_denoised(
         [_observed(model, calibrations[0].scan, *pairs[i], frames) for i in share.patches]
         for model, share in zip(used, layout.shares, strict=True)
     ]
-    first, known, level_error, of_reference = calibrations[0].scan, None, 0.0, merged()
-    found = None
+    first, serving = calibrations[0].scan, calibrations[layout.shares[0].calibration]
     # Patches sense tracer beyond their windows, which would pass for a change of the drive.
-    steps = _field_steps(first) if len(pairs) == 1 else Sampling.field_steps
-    blocks = list(map(partial(block_of, field_steps=steps), used, layout.shares, seen))
+    drives = _drives(serving.scan) if len(pairs) == 1 else None
+    blocks = list(map(partial(block_of, drives=drives), used, layout.shares, seen))
+    found, level_error, of_reference = None, 0.0, merged()
     if reference is not None:
         point = _observed(used[0], first, reference, None, None)
         if found := checked_reference(used[0], reference, point.y):
-            known, per_row = found.gains, (point.noise or 0.0) / np.sqrt(len(point.y))
+            per_row = (point.noise or 0.0) / np.sqrt(len(point.y))
             level_error = per_row * found.level_error(blocks[0].y)
         of_reference = point.diagnostics
+    known = found.gains if found else None
     if not first.is_bare:  # A bare matrix does not say which rows are which frequency.
         blocks = [_with_gains(*each, first, known) for each in zip(blocks, used, strict=True)]
-    space, factors = calibrations[layout.shares[0].calibration].space, used[0].factors
+    space, factors = serving.space, used[0].factors
     simulated = measurement.simulated or any(each.space.simulated for each in calibrations)
     apart: tuple[float | None, Diagnostics] = None, ()
     if len(space.tracers) > 1:

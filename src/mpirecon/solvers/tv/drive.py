@@ -11,6 +11,8 @@ negative lobes. An image alone can only form those by lying on a haze of iron th
 So the operator gets the d columns Cⱼ = filterⱼ(x) at the latest image x, and θ joins the unknowns
 of the primal-dual iteration, under a Gaussian prior.
 
+θ also tells by how much the image is stretched, which `stretch` undoes.
+
 θ would also take up the errors of a good day. A changed drive changes the channels' gains, so θ is
 left out where those are seen to be as they were. A film's frames, which would each get a θ of
 their own, have none unless the gains have changed.
@@ -24,6 +26,7 @@ from mpirecon.forward.problem import Problem
 from mpirecon.runtime.arrays import Array
 
 _USUAL = 0.04  # The prior's deviation of θ: that of a drive which is about 1 % off.
+_PER_GROWTH = 5.0  # θ over the drive's relative growth: on development days 4 in 2-D, 5.5 in 3-D.
 SHARE = 0.25  # Of the operator's squared norm, which the columns are scaled to add.
 _CLEAR = 1500  # The signal's norm over one row's noise, from which the gains show a changed drive.
 
@@ -34,9 +37,18 @@ def may_have_changed(problem: Problem) -> bool:
     return bool(np.linalg.norm(problem.y) < _CLEAR * problem.delta / np.sqrt(len(problem.y)))
 
 
+def _axes(shape: Shape, field_steps: tuple[float, ...]) -> Array:
+    return np.flatnonzero(np.multiply(field_steps, np.array(shape) > 1))
+
+
+def growths(theta: Array, shape: Shape, field_steps: tuple[float, ...]) -> Array:
+    """Of the drives against each other, as (images, 3) along z, y and x."""
+    return np.asarray(theta @ np.eye(3)[_axes(shape, field_steps)] / _PER_GROWTH)
+
+
 def filters(shape: Shape, field_steps: tuple[float, ...]) -> Array:
     """(d, cosines), for the axes that have a step of the field from voxel to voxel."""
-    axes = np.flatnonzero(np.multiply(field_steps, np.array(shape) > 1))
+    axes = _axes(shape, field_steps)
     squares = np.square(fineness(shape)[axes] / np.array(field_steps)[axes, None])
     total = squares.sum(axis=0)
     shares = squares / np.where(total > 0, total, 1) - (total > 0) / max(len(axes), 1)

@@ -15,6 +15,7 @@ from mpirecon.solvers.tv.cells import FIELDS, Cells
 from mpirecon.solvers.tv.margins import widened
 from mpirecon.solvers.tv.operator import Block, Operator
 from mpirecon.solvers.tv.primal_dual import PrimalDual
+from mpirecon.solvers.tv.stretch import unstretched
 
 HESSIAN_WEIGHT = 0.05  # It rounds off the stairs of TV (Papafitsoros and Schönlieb 2014).
 # For each round of the two stages, a factor on the step: long ones travel, and short ones settle.
@@ -31,7 +32,8 @@ class TotalVariation:
         splits = np.min([each.splits for each in samplings], axis=0)
         self.cells = Cells(problem.space.grid.shape, tuple(splits.tolist()), samplings[0].sample)
         self.stencils = self.cells.stencils(HESSIAN_WEIGHT)
-        steps = samplings[0].field_steps if drive.may_have_changed(problem) else (0, 0, 0)
+        self.drives = samplings[0].drives if drive.may_have_changed(problem) else None
+        steps = self.drives.field_steps if self.drives else (0, 0, 0)
         self.drive_filters = drive.filters(self.cells.shape, steps)
 
     @cached_property
@@ -44,11 +46,20 @@ class TotalVariation:
             plain.append(Block(s, vt, block.share.windows, strengths / self.strengths[0]))
         return Operator([widened(each, self.cells.splits) for each in plain], self.cells)
 
-    def _images(self, state: PrimalDual, sizes: Array) -> tuple[Array, Array]:
-        """The voxels as (batch, columns), and the cells, for data of these norms."""
+    def _cells(self, state: PrimalDual, sizes: Array) -> Array:
+        """For data of these norms."""
         units = sizes[:, None] / self.strengths[0]
-        fine = self.cells.unpadded(state.volumes) * units[..., None, None, None]
-        return self.cells.voxel_means(fine).reshape(len(fine), -1), fine
+        return np.asarray(self.cells.unpadded(state.volumes) * units[..., None, None, None])
+
+    def _voxels(self, cells: Array) -> Array:
+        return self.cells.voxel_means(cells).reshape(len(cells), -1)
+
+    def _in_place(self, cells: Array, theta: Array) -> Array:
+        """A film's frames are left as they are, since each has a θ of its own and would jitter."""
+        if self.problem.is_frame or not (self.drives and theta.any()):
+            return cells
+        growths = drive.growths(theta, self.cells.shape, self.drives.field_steps)
+        return unstretched(cells, self.drives.rest, growths)
 
     def _round(self, state: PrimalDual, penalties: Array, stride: float, w: Array | float) -> None:
         if eta := mismatch.drift(self.problem.inexact_correction):
@@ -75,8 +86,8 @@ class TotalVariation:
         scales = mismatch.restoring_scales(state.precisions, state.fit, b)
         left = b - scales[:, None] * state.fit
         residuals = np.sqrt(np.square(left).sum(axis=1) + data.beyond) * data.sizes
-        images = self._images(state, scales * data.sizes)
-        return *images, residuals, change.theta, left * data.sizes[:, None]
+        cells = self._cells(state, scales * data.sizes)
+        return cells, residuals, change.theta, left * data.sizes[:, None]
 
     def solve(self, y: Array, alphas: Array) -> Solution:
         """An image for each α. `y` has one row for all of them, or one row for each."""
@@ -87,8 +98,16 @@ class TotalVariation:
             self._solved(projected(self.problem, y if len(y) == 1 else y[at]), alphas[at])
             for at in progress(batches, "tv")
         ]
-        images, fine, residuals, theta, misfits = map(np.concatenate, zip(*found, strict=True))
-        return Solution(images, fine=fine, residuals=residuals, drive_change=theta, misfits=misfits)
+        fitted, residuals, theta, misfits = map(np.concatenate, zip(*found, strict=True))
+        fine = self._in_place(fitted, theta)
+        return Solution(
+            self._voxels(fine),
+            fine=fine,
+            fitted=fitted,
+            residuals=residuals,
+            drive_change=theta,
+            misfits=misfits,
+        )
 
     def continuation(self) -> Continuation:
         states: list[PrimalDual] = []
@@ -101,6 +120,6 @@ class TotalVariation:
             for stride in _WARM_STRIDES[self.operator.effort]:
                 state.run(penalties, stride * state.steps(penalties)[0] * ones, reweighting.FLAT)
             strength = penalties[0] / max(state.noise_pull()[0], 1e-300)
-            return Stage(state.fit, self._images(state, ones)[0], float(strength))
+            return Stage(state.fit, self._voxels(self._cells(state, ones)), float(strength))
 
         return advance
