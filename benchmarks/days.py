@@ -89,8 +89,8 @@ DEVELOPMENT_DAYS = [
     *(_case(f"y{i}", 17000 + i, i) for i in range(20)),
     *(_case(f"p{i}", 6000 + i, 4 + 5 * i) for i in range(14)),  # Points, which fare worst.
     *(replace(_case(f"c{i}", 7000 + i, 1 + 3 * i), kind=CONTRASTS[i // 6]) for i in range(12)),
-    *(_case(f"{c}{i}", 22000 + 1000 * n + i, i) for n, c in enumerate("xwvu") for i in range(20)),
+    *(_case(f"{c}{i}", 22000 + 1000 * n + i, i) for n, c in enumerate("xwvuts") for i in range(20)),
 ]
 FINAL_DAYS = [
-    _case(f"{c}{i}", 26000 + 1000 * n + i, i) for n, c in enumerate("ts") for i in range(20)
+    _case(f"{c}{i}", 28000 + 1000 * n + i, i) for n, c in enumerate("on") for i in range(20)
 ]
