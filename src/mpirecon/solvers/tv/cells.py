@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _UNBLURRED = 0.7  # 1 suits an object that is smooth across cells, and −1 one 
 _KNEE, _ORDER = 0.8, 8  # The system functions' power falls from this share of Nyquist on.
 
 
+@cache
 def _kriging(size: int, split: int, sample: float) -> Array:
     """The signal of each cell as a blend of the calibration's scans, (size, size · split).
 
