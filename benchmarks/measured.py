@@ -50,10 +50,12 @@ def head_scanner_runs(folder: Path) -> list[Array]:
     return runs
 
 
-def head_scanner(folder: Path) -> Array:
-    """For each run as the calibration: where it finds the other's sample, at all nine places."""
-    runs, places = head_scanner_runs(folder), []
+def head_scanner(folder: Path) -> tuple[Array, Array]:
+    """For each run as the calibration: its images of the other's nine samples, and the residuals."""
+    runs, images, residuals = head_scanner_runs(folder), [], []
     for calibration, scans in (runs, runs[::-1]):
         scanner = mpirecon.Reconstructor(calibration, grid=[9, 1, 1])
-        places.append([scanner(scan).concentration.argmax() for scan in scans.T])
-    return np.array(places)
+        images.append(x := np.array([scanner(scan).concentration.ravel() for scan in scans.T]))
+        left = np.linalg.norm(calibration @ x.T - scans, axis=0)
+        residuals.append(left / np.linalg.norm(scans, axis=0))
+    return np.array(images), np.array(residuals)

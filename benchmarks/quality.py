@@ -129,8 +129,14 @@ def outside(folder: Path) -> Iterator[tuple[str, str]]:
     images, correlations = measured.receive_array(folder / "receive-array")
     yield "`receive-array`: correlations", ", ".join(f"{each:.2f}" for each in correlations)
     yield "`receive-array`: the dip between the two spots", f"{measured.valley(images[4]):.2f}"
-    places = measured.head_scanner(folder / "head-scanner")
+    lines, residuals = measured.head_scanner(folder / "head-scanner")
+    places, totals = lines.argmax(axis=2), lines.sum(axis=2)
     yield "`head-scanner`: samples placed", f"{np.sum(places == np.arange(9))} of {places.size}"
+    in_place = lines.diagonal(axis1=1, axis2=2) / totals
+    yield "`head-scanner`: mean share of the iron in its place", f"{100 * in_place.mean():.0f} %"
+    yield "`head-scanner`: mean error of the iron", f"{100 * np.abs(totals - 1).mean():.0f} %"
+    medians = ", ".join(f"{100 * each:.1f} %" for each in np.median(residuals, axis=1))
+    yield "`head-scanner`: each run's median residual", medians
 
 
 def main() -> None:

@@ -210,4 +210,5 @@ def test_the_small_lab_comes_out_within_a_few_per_cent(seed):
 def test_the_measured_sets_hands_free(shared):
     images, correlations = measured.receive_array(shared / "receive-array")
     assert np.sum(correlations >= 0.85) >= 4 and measured.valley(images[4]) < 0.25
-    assert (measured.head_scanner(shared / "head-scanner") == np.arange(9)).all()
+    lines, _ = measured.head_scanner(shared / "head-scanner")
+    assert (lines.argmax(axis=2) == np.arange(9)).all()
