@@ -51,7 +51,7 @@ def head_scanner_runs(folder: Path) -> list[Array]:
 
 
 def head_scanner(folder: Path) -> tuple[Array, Array]:
-    """For each run as the calibration: its images of the other's nine samples, and the residuals."""
+    """For each run as the calibration: its images of the other's samples, and the residuals."""
     runs, images, residuals = head_scanner_runs(folder), [], []
     for calibration, scans in (runs, runs[::-1]):
         scanner = mpirecon.Reconstructor(calibration, grid=[9, 1, 1])
