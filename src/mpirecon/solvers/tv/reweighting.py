@@ -15,11 +15,14 @@ images that fit alike. It is even across an object, whose shape it would otherwi
 off as λ goes to 0, or it alone would decide the image, and move tracer to the most sensitive cells.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import grey_opening, maximum_filter, uniform_filter
 
 from mpirecon.acquisition.windows import Shape
-from mpirecon.runtime.arrays import Array
+from mpirecon.runtime.arrays import Array, blocks
+from mpirecon.runtime.threads import results_of
 
 FLAT = 0.3  # Of the first stage, for each cell's amount, where a difference costs 1.
 _HIGHEST = 10.0  # W.
@@ -30,6 +33,7 @@ _REACH = 4  # Cells. A peak any farther away is another object's.
 _BLUR = 2  # Cells by which an object may be too wide.
 _MOST_COMPACTING = 100.0  # The σ/λ at which that term levels off.
 _SPACE = (2, 3, 4)
+_CACHED_BYTES = 1 << 18
 
 
 def _highest(volumes: Array, reach: int) -> Array:
@@ -85,3 +89,14 @@ class Weights:
         least /= 1 + np.square(np.square(beside / _FAINT))
         weights = np.maximum(self._scale / np.square(1 + spared / _FAINT), least)
         return np.asarray(roughness * (weights + self._compacting), np.float32)
+
+
+def shared_weights(
+    volumes: Array, splits: Shape, sparsity: float, noise: Array
+) -> Callable[[Array], Array]:
+    """`Weights`, a few images at a time and on all threads."""
+    parts = blocks(len(volumes), volumes[0].nbytes, _CACHED_BYTES)
+    each = results_of(Weights, [(volumes[at], splits, sparsity, noise[at]) for at in parts])
+    return lambda snr: np.concatenate(
+        results_of(Weights.__call__, [(own, snr[at]) for own, at in zip(each, parts, strict=True)])
+    )

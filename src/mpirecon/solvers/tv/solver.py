@@ -80,7 +80,7 @@ class TotalVariation:
             self._round(state, penalties, stride, reweighting.FLAT)
         sparsity = mismatch.sparsity(self.problem.inexact_correction, self.problem.is_frame)
         noise = state.cell_pull() / penalties
-        weights = reweighting.Weights(state.volumes, self.cells.splits, sparsity, noise)
+        weights = reweighting.shared_weights(state.volumes, self.cells.splits, sparsity, noise)
         for stride in second:
             self._round(state, penalties, stride, weights(state.cell_snr(mismatch.COHERENT)))
         scales = mismatch.restoring_scales(state.precisions, state.fit, b)
