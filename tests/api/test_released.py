@@ -18,6 +18,7 @@ import released_cases
 from literal import relative
 from mpirecon.cli.main import main
 from mpirecon.methods.solver import Solver
+from mpirecon.solvers.operands import Solution
 from running import ROOT, in_process, jobs_in, lab_config, read, snakemake
 
 RECORDED = json.loads(Path(__file__).with_name("released.json").read_text())
@@ -88,3 +89,8 @@ def test_a_released_results_folder_opens_and_runs_again_in_place(lab, release):
     assert relative(read(result), old.concentration) < 1e-5
     pd.testing.assert_frame_equal(pd.read_csv(folder / "tables/choices.csv"), choices)
     assert jobs_in(snakemake(config, *targets, "--dry-run")) == {}
+
+
+def test_a_users_method_builds_its_solution_as_released():
+    given = {"images": 1, "extras": 2, "fine": 3, "residuals": 4, "noise_share": 5}
+    assert Solution(*given.values()) == Solution(**given)

@@ -1,7 +1,7 @@
 """What a method is given, and what it returns. Data and images have one row each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from numpy.typing import ArrayLike
 
@@ -16,10 +16,10 @@ class Solution:
     images: Array
     extras: dict[str, Array] = field(default_factory=dict)  # Stored beside the images.
     fine: Array | None = None  # (images, tracers, z, y, x), if the method has a finer grid.
-    fitted: Array | None = (
-        None  # `fine` as the calibration sees it, with a changed drive's stretch.
-    )
     residuals: Array | None = None  # Those of `fitted`.
+    noise_share: float | None = None  # Ignored. A user's method may give it.
+    _: KW_ONLY
+    fitted: Array | None = None  # `fine` as the calibration sees it, stretched by a changed drive.
     drive_change: Array | None = None  # (images, axes), if the method fits one.
     misfits: Array | None = None  # What `fitted` leaves of the data, along the singular vectors.
 
