@@ -285,6 +285,18 @@ def test_another_tracer_is_no_retuned_receiver_even_between_coarse_voxels():
     assert image.concentration.sum() == pytest.approx(true, rel=0.04)
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="They read 7 % low and 9 % high.")
+@pytest.mark.parametrize(
+    ("name", "day", "referenced"),
+    [("c11", "fields", True), ("u19", "receiver", False)],
+    ids=["a faint bed", "noisy points at the border"],
+)
+def test_iron_that_a_drift_has_put_off_comes_with_a_warning(name, day, referenced):
+    calibration, path, point, true = _later_day(name, day)
+    image = mpirecon.reconstruct(calibration, path, reference_scan=point if referenced else None)
+    assert image.warnings or image.concentration.sum() == pytest.approx(true, rel=0.05)
+
+
 @pytest.mark.parametrize("penalty", [0.01, 0.3])
 def test_weights_leave_an_object_of_known_shape_the_iron_that_it_has_without_them(penalty):
     rng = np.random.default_rng(0)
