@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import mpirecon
 from literal import algorithm_1, relative
-from mpirecon.forward.linalg import sparse_svd
+from mpirecon.forward.linalg import sparse_rows, sparse_svd
 from mpirecon.forward.operators import Factors
 from mpirecon.methods import rsvd1
 from mpirecon.methods.table import Options
@@ -50,7 +50,7 @@ def test_live_rsvd1_gives_the_image_of_any_other_call(monkeypatch):
 
 
 def test_two_threads_share_the_sparse_left_vectors(monkeypatch):
-    monkeypatch.setattr(sparse_svd, "_SHARED_ENTRIES", 0)
+    monkeypatch.setattr(sparse_rows, "_SHARED_ENTRIES", 0)
     matrix = scipy.sparse.random_array((90, 20), density=0.3, rng=0, dtype="f4").tocsr()
     basis, s, vt, norm = sparse_svd.leading_vectors(matrix, 20)
     dense = matrix.toarray() / norm

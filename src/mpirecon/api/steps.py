@@ -125,9 +125,6 @@ class Steps:
         )
 
     def models(self) -> list[Model]:
-        # Loading Numba takes one core, so it suits the time in which the scan is being hashed.
-        from mpirecon.solvers.tv import primal_dual  # noqa: F401
-
         needed = any(map(model_needs_noise, self.calibrations))
         noise = self._noise if needed and self.measurement.has_empty_frames else None
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
 from mpirecon.runtime.kernels import barrier
+from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.kernels.tiles import DEPTH
-from mpirecon.runtime.kernels.vectors import LANES
 from mpirecon.runtime.progress import progress
 from mpirecon.runtime.team import Team
 from mpirecon.runtime.threads import blas_on_own_thread, results_of, shares, thread_count

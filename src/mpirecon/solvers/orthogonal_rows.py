@@ -16,8 +16,8 @@ from numba import float32
 from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
 from mpirecon.runtime.kernels.compiled import kernel, reads
 from mpirecon.runtime.kernels.products import add_rows
+from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.kernels.tiles import DEPTH, IMAGES
-from mpirecon.runtime.kernels.vectors import LANES
 from mpirecon.runtime.threads import results_of
 
 _GROUP = DEPTH * LANES  # Images that share a pass, one in each lane of a tile.

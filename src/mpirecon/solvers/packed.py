@@ -1,25 +1,24 @@
 """A matrix in 16 bits, for products with one vector, whose speed the memory bounds."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, int16, int64
 
 from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
-from mpirecon.runtime.kernels.compiled import kernel, reads
-from mpirecon.runtime.kernels.digits import four_products
-from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.kernels.machine_code import machine_code
+from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.team import Team
 from mpirecon.runtime.threads import results_of, shares, thread_count
 
 _CACHED_BYTES = 1 << 19
 
 
-@kernel(reads(int16, 2), reads(float32, 1), float32[::1], int64, int64)
-def _products(digits: Array, x: Array, out: Array, first: int, end: int) -> None:
-    for row in range(first, end, 4):
-        out[row], out[row + 1], out[row + 2], out[row + 3] = four_products(digits, row, x)
+@machine_code
+def _products() -> Any:
+    from mpirecon.runtime.kernels.digits import products
+
+    return products
 
 
 class Packed(NamedTuple):

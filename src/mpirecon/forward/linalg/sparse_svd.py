@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from mpirecon.forward.linalg.implicit import Implicit
+from mpirecon.forward.linalg.sparse_rows import SparseRows
 from mpirecon.runtime.arrays import Array
-from mpirecon.runtime.threads import results_of
 
 _SMALLEST = 1e-6  # Of the largest singular value: a float32 matrix holds nothing below.
 _SINGLE = 1e-3  # Of the same. Down to here, float32 keeps Vᵀ as orthonormal as its 16-bit copy.
-_SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
 
 
 @dataclass(frozen=True)
@@ -35,39 +35,14 @@ class Basis:
     @cached_property
     def ut(self) -> Any:
         """An operator that multiplies like the array which it stands for."""
-        from scipy.sparse.linalg import LinearOperator
-
-        probes = _probes(self.places, self.signs, self.mix.shape[1])
-
-        halves = _halves(self.matrix)
-
-        def along(y: Array) -> Array:
-            parts = results_of(lambda rows, _, transposed: transposed @ y[rows], halves)
-            return np.asarray(self.mix @ (probes.T @ sum(parts)), y.dtype)
-
-        def back(b: Array) -> Array:
-            x = probes @ (self.mix.T @ b)
-            return np.concatenate(results_of(lambda *half: half[1] @ x, halves), dtype=b.dtype)
-
-        shape = len(self.mix), self.matrix.shape[0]
-        return LinearOperator(shape, along, back, along, np.float32, back)
-
-
-def _halves(matrix: Any) -> list[tuple[slice, Any, Any]]:
-    """Rows of a CSR array for two threads, with their transposes. A small one stays whole."""
-    from scipy.sparse import csc_array, csr_array
-
-    if matrix.nnz < _SHARED_ENTRIES:
-        return [(slice(None), matrix, matrix.T)]
-    middle, found = int(np.searchsorted(matrix.indptr, matrix.nnz // 2)), []
-    for first, end in ((0, middle), (middle, matrix.shape[0])):
-        starts, shape = matrix.indptr[first : end + 1], (end - first, matrix.shape[1])
-        pair, own = (csr_array(shape), csc_array(shape[::-1])), slice(starts[0], starts[-1])
-        for each in pair:  # Their constructors would copy a part of an array.
-            each.data, each.indices = matrix.data[own], matrix.indices[own]
-            each.indptr = starts - starts[0]
-        found.append((slice(first, end), *pair))
-    return found
+        rows = SparseRows(self.starts, self.columns, self.entries, len(self.places))
+        one_each = np.arange(len(self.places) + 1)
+        probes, mix = SparseRows(one_each, self.places, self.signs, self.mix.shape[1]), self.mix
+        return Implicit(
+            (len(mix), rows.height),
+            lambda y: mix @ probes.transposed_times(rows.transposed_times(y)),
+            lambda b: rows.times(probes.times(mix.T @ b)),
+        )
 
 
 def _probes(places: Array, signs: Array, rank: int) -> Any:

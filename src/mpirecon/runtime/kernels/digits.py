@@ -1,10 +1,10 @@
-"""Products with four rows of a 16-bit matrix, whose rows are whole vectors."""
+"""Products with a 16-bit matrix, whose rows come in fours and are whole vectors."""
 
 from numba import njit
 
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.kernels.lanes import load, prefetch, splat, store, total
-from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.kernels.target import LANES
 
 
 @njit(nogil=True, _nrt=False)
@@ -18,6 +18,13 @@ def four_products(digits: Array, row: int, x: Array) -> tuple[float, float, floa
         p, q = p + load(digits, at) * value, q + load(digits, at + n) * value
         r, s = r + load(digits, at + 2 * n) * value, s + load(digits, at + 3 * n) * value
     return total(p), total(q), total(r), total(s)
+
+
+@njit(nogil=True, _nrt=False)
+def products(digits: Array, x: Array, out: Array, first: int, end: int) -> None:
+    """out[first:end] = digits[first:end] @ x."""
+    for row in range(first, end, 4):
+        out[row], out[row + 1], out[row + 2], out[row + 3] = four_products(digits, row, x)
 
 
 @njit(nogil=True, _nrt=False)

@@ -11,7 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mpirecon.runtime.kernels.vectors import LANES, VECTOR, Vectors
+from mpirecon.runtime.kernels.target import LANES
+from mpirecon.runtime.kernels.vectors import VECTOR, ZEROS, Vectors
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -89,6 +90,17 @@ def total(_: Any, value: Any) -> Any:
         return builder.load(found)
 
     return types.float32(_LANES), emit
+
+
+@intrinsic
+def is_zero(_: Any, value: Any) -> Any:
+    """In all lanes."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("!=", values[0], ZEROS), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", bits, bits.type(0))
+
+    return types.boolean(_LANES), emit
 
 
 @intrinsic

@@ -3,8 +3,8 @@
 from numba import njit
 
 from mpirecon.runtime.arrays import Array
+from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.kernels.tiles import DEPTH, IMAGES, dot_tile, update_tile
-from mpirecon.runtime.kernels.vectors import LANES
 
 _PANEL = 1152  # Columns of IMAGES images that stay in the first-level cache together.
 

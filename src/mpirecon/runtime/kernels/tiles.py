@@ -11,7 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpirecon.runtime.kernels.vectors import INDEX, LANES, ZEROS, Vectors
+from mpirecon.runtime.kernels.target import LANES
+from mpirecon.runtime.kernels.vectors import INDEX, ZEROS, Vectors
 
 IMAGES = 5 if LANES == 16 else 3
 DEPTH = 4  # Rows of a dot tile, and vectors across an update tile.

@@ -5,9 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from mpirecon.runtime.kernels.compiled import cpu_features
-
-LANES = 16 if "+avx512f" in cpu_features() else 8
+from mpirecon.runtime.kernels.target import LANES
 
 _FLOAT, _INT, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 VECTOR = ir.VectorType(_FLOAT, LANES)

@@ -111,8 +111,9 @@ class Cells:
 
     def voxel_means(self, fine: Array) -> Array:
         """Of (..., Z', Y', X') without padding."""
-        pairs = itertools.chain(*zip(self.shape, self.splits, strict=True))
-        return np.asarray(fine.reshape(*fine.shape[:-3], *pairs).mean(axis=(-5, -3, -1)))
+        a, b, c = self.splits
+        corners = itertools.product(range(a), range(b), range(c))
+        return np.asarray(sum(fine[..., z::a, y::b, x::c] for z, y, x in corners) / (a * b * c))
 
     def stencils(self, hessian_weight: float) -> Stencils:
         """For Σ|gradient| + hessian_weight · Σ|Hessian|, with differences between cells."""

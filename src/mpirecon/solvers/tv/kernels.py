@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from numba import float32, int16, int64, njit
+from numba import njit
 
 from mpirecon.runtime.arrays import Array
-from mpirecon.runtime.kernels.compiled import kernel, reads
 from mpirecon.runtime.kernels.lanes import load, prefetch, splat, store, total
-from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.kernels.target import LANES
 
 _GROUP = 8  # Images that stay in the cache while the matrix passes.
 
@@ -53,10 +52,7 @@ def _weights(duals: Array, units: Array, row: int) -> tuple[Any, Any, Any, Any]:
     )  # fmt: skip
 
 
-@kernel(
-    reads(int16, 2), reads(float32, 1), reads(float32, 2), reads(float32, 2), reads(float32, 2),
-    float32[:, ::1], float32[:, ::1], int64, int64,
-)  # fmt: skip
+@njit(nogil=True, _nrt=False)
 def there_and_back(
     digits: Array, units: Array, images: Array, gains: Array, offsets: Array, duals: Array,
     out: Array, first: int, end: int,

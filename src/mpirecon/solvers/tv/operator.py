@@ -3,21 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mpirecon.acquisition.windows import Windows
 from mpirecon.forward.linalg.norms import operator_norm
 from mpirecon.runtime.arrays import Array, aligned_zeros
+from mpirecon.runtime.kernels.machine_code import machine_code
 from mpirecon.runtime.threads import run_together, shares, thread_count
 from mpirecon.solvers.packed import Packed
 from mpirecon.solvers.tv.cells import Cells
-from mpirecon.solvers.tv.kernels import there_and_back
 
 _SHARED_ENTRIES = 1 << 20  # A smaller matrix is not worth waking a thread for.
 _CHEAP_ENTRIES = 1 << 22  # Below this, twice the steps still take under a second or two.
 _MANY_WINDOWS = 32  # Of all images together. For more, matrix products are faster than the kernel.
 _NORM_ROOM = 1.05  # The steps need a bound, and Lanczos approaches the norm from below.
+
+
+@machine_code
+def _there_and_back() -> Any:
+    from mpirecon.solvers.tv.kernels import there_and_back
+
+    return there_and_back
 
 
 @dataclass(frozen=True)
@@ -37,25 +45,30 @@ class Block:
     def packed(self) -> Packed:
         return Packed.of(self.vt)
 
+    def parts(self, images: int) -> list[tuple[int, int]]:
+        """The packed rows, shared among the threads that a pass for so many images is worth."""
+        large = self.vt.size * images > _SHARED_ENTRIES
+        return shares(len(self.packed.digits), thread_count() if large else 1, 4)
+
     def there_and_back(self, seen: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
         """duals = gains · (seen·vtᵀ) + offsets, and duals·vt."""
         if len(self.windows) > 1 and len(seen) > _MANY_WINDOWS:
             duals = gains * (seen @ self.vt.T) + offsets
             return duals, duals @ self.vt
         (rank, columns), (rows, width) = self.vt.shape, self.packed.digits.shape
-        duals, large = aligned_zeros(len(seen), rows), self.vt.size * len(seen) > _SHARED_ENTRIES
-        ranges = shares(rows, thread_count() if large else 1, 4)
-        backs = aligned_zeros(len(ranges), len(seen), width)
-        given = _filled(seen, width), _filled(gains, rows), _filled(offsets, rows)
+        duals, parts = aligned_zeros(len(seen), rows), self.parts(len(seen))
+        backs = aligned_zeros(len(parts), len(seen), width)
+        given = filled(seen, width), filled(gains, rows), filled(offsets, rows)
         common = *self.packed, *given, duals
-        run_together(there_and_back, [(*common, b, *r) for b, r in zip(backs, ranges, strict=True)])
+        run_together(_there_and_back, [(*common, b, *p) for b, p in zip(backs, parts, strict=True)])
         return duals[:, :rank], backs[..., :columns].sum(axis=0)
 
 
-def _filled(rows: Array, width: int) -> Array:
-    filled = aligned_zeros(len(rows), width)
-    filled[:, : rows.shape[1]] = rows
-    return filled
+def filled(rows: Array, width: int) -> Array:
+    """In float32, with zeros up to `width`."""
+    wider = aligned_zeros(len(rows), width)
+    wider[:, : rows.shape[1]] = rows
+    return wider
 
 
 class Operator:
@@ -72,6 +85,14 @@ class Operator:
     @property
     def patches(self) -> int:
         return sum(len(each.windows) for each in self.blocks)
+
+    @cached_property
+    def sole_block(self) -> Block | None:
+        """The block whose matrix alone is the operator on the voxels, if there is one."""
+        block = self.blocks[0]
+        whole = block.windows.own == block.windows.joint == self.cells.shape
+        plain = not block.windows.origins.any() and (block.scales == 1).all()
+        return block if self.patches == 1 and whole and plain else None
 
     @cached_property
     def effort(self) -> int:

@@ -5,17 +5,20 @@ proximal step is exact. So the system's condition does not slow the iteration. I
 Chambolle and Pock (2011), over-relaxed as by Condat (2013).
 """
 
-from contextlib import nullcontext
+import math
+from typing import Any
 
 import numpy as np
 
 from mpirecon.forward.projection import linear_gains
 from mpirecon.runtime.arrays import Array, aligned_zeros
+from mpirecon.runtime.kernels.machine_code import machine_code
+from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.threads import blas_on_own_thread, run_together, shares, thread_count
 from mpirecon.solvers.tv.cells import FIELDS, Stencils
 from mpirecon.solvers.tv.drive import SHARE, DriveChange
-from mpirecon.solvers.tv.operator import Operator
-from mpirecon.solvers.tv.proximal import primal_step
+from mpirecon.solvers.tv.operands import Blend, Dual, Lattice, Pass, Primal, Voxels
+from mpirecon.solvers.tv.operator import Block, Operator, filled
 
 _ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
@@ -25,13 +28,23 @@ _GROWTH = 8.0  # Of the step, from round to round.
 _SHARED_CELLS = 20_000  # Fewer are not worth waking a thread for.
 
 
+@machine_code
+def _move() -> Any:
+    from mpirecon.solvers.tv.iteration import move
+
+    return move
+
+
+@machine_code
+def _iterate() -> Any:
+    from mpirecon.solvers.tv.iteration import iterate
+
+    return iterate
+
+
 def _each_image(values: Array) -> Array:
     """One number for each image of a batch, shaped to multiply its volumes."""
     return values.astype(np.float32).reshape(-1, 1, 1, 1, 1)
-
-
-def _by_volume(values: Array) -> Array:
-    return values.reshape(-1, *values.shape[2:])
 
 
 class PrimalDual:
@@ -39,16 +52,25 @@ class PrimalDual:
 
     def __init__(self, operator: Operator, stencils: Stencils, b: Array) -> None:
         self.operator, self.stencils, self.b = operator, stencils, b
-        shape = (len(b), operator.tracers, *operator.cells.padded)
-        self.volumes, self._state, self._pull = aligned_zeros(3, *shape)
-        voxels = (*shape[:2], *operator.cells.shape)
-        self._back, self._ahead, self._amounts = np.zeros((3, *voxels), np.float32)
+        cells, count = operator.cells, len(b) * operator.tracers
+        blends = tuple(Blend(len(e), len(e.T), e.ravel(), e.T.ravel()) for e in cells.blends)
+        self._lattice = Lattice(blends, cells.ceiling, stencils.strides, stencils.scales)
+        image, state, pull, paid = aligned_zeros(4, count, len(cells.ceiling))
+        fields = aligned_zeros(count, FIELDS, len(cells.ceiling))
+        radii, steps = aligned_zeros(count, 2), aligned_zeros(count)
+        self._primal = Primal(image, state, pull, fields, paid, radii, steps)
+        self.volumes = self._primal.image.reshape(len(b), operator.tracers, *cells.padded)
+        self._amounts = np.zeros((len(b), operator.tracers, *cells.shape), np.float32)
+        columns = math.prod(self._amounts.shape[1:])
+        self._voxels = Voxels(*aligned_zeros(2, len(b), columns + -columns % LANES))
+        self._back, self._ahead = (
+            e[:, :columns].reshape(self._amounts.shape) for e in self._voxels
+        )
         self.fit, self._duals = np.zeros(b.shape), np.zeros(b.shape, np.float32)
         self.precisions: Array | float = 1.0  # Weights on the data.
         self.drive_change: DriveChange | None = None
-        count, size = len(b) * operator.tracers, len(operator.cells.ceiling)
-        self._fields = aligned_zeros(count, FIELDS, size)
         self._reach, self._steps = np.ones((2, len(b)))
+        self._rooms = aligned_zeros(thread_count(), 3, len(cells.ceiling))
         linear = operator.adjoint((b * linear_gains(operator.s)).astype(np.float32))
         self._height = np.abs(linear).max(axis=(1, 2, 3, 4)) / operator.norm**2
 
@@ -79,57 +101,69 @@ class PrimalDual:
         steps = _REACH * height / (penalties + _PACE * self.noise_pull())
         return np.asarray(np.clip(steps, 1e-3, 1e12))
 
-    def _move(self, step: Array, paid: Array, radii: Array, at: slice) -> None:
-        """The primal step of some volumes, of which each image has one for each tracer."""
-        by, cells = self.stencils, self.operator.cells
-        volumes, state, pull, back, ahead = (
-            _by_volume(each)[at]
-            for each in (self.volumes, self._state, self._pull, self._back, self._ahead)
-        )
-        pushes = cells.spread(-step[at] * back)
-        flat = (each.reshape(len(back), -1) for each in (pushes, paid[at], state, volumes, pull))
-        for *own, radius in zip(*flat, self._fields[at], radii[at], strict=True):
-            primal_step(*own, cells.ceiling, by.strides, by.scales, radius, _RELAXATION)
-        ahead[:] = cells.amounts(pushes)
-
-    def run(self, penalties: Array, steps: Array, weights: Array | float) -> None:
-        """One round. `weights` are those of the ℓ1 term, where a difference has 1."""
-        s, b = self.precisions * self.operator.s, self.precisions * self.b
-        scaled, change = steps * self.operator.norm**2, self.drive_change
-        if change:
-            change.linearise(self._amounts, scaled, self.misfit())
-        dual_steps = 1 / (scaled[:, None] * (1 + SHARE * bool(change)))
-        keep = s**2 / (s**2 + dual_steps)
-        gains, drive = keep * dual_steps, -dual_steps * s * b / (s**2 + dual_steps)
-        keep, gains, drive = (each.astype(np.float32) for each in (keep, gains, drive))
-        reach = np.clip(steps * penalties, 1e-15, 1e15)
-        tracers = self.operator.tracers
-        radii = np.outer(np.repeat(reach, tracers), self.stencils.radii).astype(np.float32)
-        step, reaches = (_by_volume(_each_image(np.repeat(e, tracers))) for e in (steps, reach))
-        paid = reaches * _by_volume(np.broadcast_to(np.float32(weights), self.volumes.shape))
-        growth = _each_image(reach / self._reach)  # The fields are in proportion to it.
-        self._pull *= growth
-        self._fields *= np.repeat(growth.ravel(), tracers)[:, None, None]
+    def _set_primal(self, penalties: Array, steps: Array, weights: Array | float) -> None:
+        """For a new round, with what carries over rescaled to it."""
+        reach, primal = np.clip(steps * penalties, 1e-15, 1e15), self._primal
+        primal.steps[:] = np.repeat(steps, self.operator.tracers)
+        primal.radii[:] = np.outer(np.repeat(reach, self.operator.tracers), self.stencils.radii)
+        primal.paid.reshape(self.volumes.shape)[:] = _each_image(reach) * np.float32(weights)
+        for carried in (primal.pull, primal.fields):  # They are in proportion to the reach.
+            carried.reshape(len(reach), -1)[:] *= (reach / self._reach).astype(np.float32)[:, None]
         # A much longer step would hurl the image along the old duals.
         eased = np.minimum(_GROWTH * self._steps / steps, 1)
         self._duals *= eased[:, None]
         self._back *= _each_image(eased)
         self._reach, self._steps = reach, steps
+
+    def _dual(self, scaled: Array) -> Dual:
+        """The data term's proximal step, for primal steps that are `scaled` by the norm²."""
+        s, b = self.precisions * self.operator.s, self.precisions * self.b
+        steps = 1 / (scaled[:, None] * (1 + SHARE * bool(self.drive_change)))
+        keep = s**2 / (s**2 + steps)
+        terms = keep * steps, keep, -steps * s * b / (s**2 + steps)
+        return Dual(self._duals, *(each.astype(np.float32) for each in terms))
+
+    def _volume_shares(self) -> list[tuple[int, int]]:
         large = self.volumes.size > _SHARED_CELLS
-        ranges = shares(len(radii), thread_count() if large else 1)
-        work = [(step, paid, radii, slice(*each)) for each in ranges]
-        alone = blas_on_own_thread if large else nullcontext
+        return shares(len(self._primal.image), len(self._rooms) if large else 1)
+
+    def _iterate_on_operator(self, dual: Dual) -> None:
+        common = self._lattice, self._primal, self._voxels, _RELAXATION
+        work = [(*common, self._rooms[i], *own) for i, own in enumerate(self._volume_shares())]
         for _ in range(_ROUND):
-            with alone():
-                run_together(self._move, work)
-            if change:
-                self._ahead += change.step(self._back, _RELAXATION)
-            duals, back = self.operator.there_and_back(
-                self._ahead, gains, keep * self._duals + drive
-            )
+            run_together(_move, work)
+            if self.drive_change:
+                self._ahead += self.drive_change.step(self._back, _RELAXATION)
+            offsets = dual.keep * self._duals + dual.drive
+            duals, back = self.operator.there_and_back(self._ahead, dual.gains, offsets)
             self._duals += _RELAXATION * (duals - self._duals)
             self._back += _RELAXATION * (back - self._back)
-        with alone():
+
+    def _iterate_on_block(self, dual: Dual, block: Block) -> None:
+        """The same in one kernel, where the operator is just this matrix."""
+        images, rank, rows = len(self.b), self.operator.size, len(block.packed.digits)
+        dual, cuts = Dual(*(filled(each, rows) for each in dual)), np.array(block.parts(images))
+        backs = aligned_zeros(len(cuts), *self._voxels.back.shape)
+        offsets, found = aligned_zeros(2, images, rows)
+        shared, tally = Pass(cuts, offsets, found, backs), np.zeros(2, np.int64)
+        state = self._lattice, self._primal, self._voxels, dual, shared
+        rooms = self._rooms[: max(len(cuts), len(self._volume_shares()))]
+        run_together(
+            _iterate, [(*block.packed, *state, _RELAXATION, _ROUND, tally, room) for room in rooms]
+        )
+        self._duals[:] = dual.values[:, :rank]
+
+    def run(self, penalties: Array, steps: Array, weights: Array | float) -> None:
+        """One round. `weights` are those of the ℓ1 term, where a difference has 1."""
+        scaled, change = steps * self.operator.norm**2, self.drive_change
+        if change:
+            change.linearise(self._amounts, scaled, self.misfit())
+        self._set_primal(penalties, steps, weights)
+        if (block := self.operator.sole_block) and not change:
+            self._iterate_on_block(self._dual(scaled), block)
+        else:
+            self._iterate_on_operator(self._dual(scaled))
+        with blas_on_own_thread():
             self._amounts = self.operator.cells.amounts(self.volumes)
         seen = self._amounts + change.amounts(change.theta) if change else self._amounts
         self.fit = self.operator.s * self.operator.coefficients(seen)

@@ -5,12 +5,11 @@ voxel has the stride 0, so its fields stay zero.
 """
 
 import numpy as np
-from numba import float32, float64, int64, njit
+from numba import njit
 
 from mpirecon.runtime.arrays import Array
-from mpirecon.runtime.kernels.compiled import kernel, reads
-from mpirecon.runtime.kernels.lanes import greater, lesser, load, root, splat, store
-from mpirecon.runtime.kernels.vectors import LANES
+from mpirecon.runtime.kernels.lanes import greater, is_zero, lesser, load, root, splat, store
+from mpirecon.runtime.kernels.target import LANES
 
 _STEPS = 2
 _SLAB = 1024  # Cells, at the least.
@@ -27,9 +26,13 @@ def _ascend(
     of_slopes, of_bends, one, least = splat(radii[0]), splat(radii[1]), splat(1), splat(1e-30)
     for i in range(first, end, LANES):
         here = load(image, i)
-        up_a, up_b = load(image, i + a) - here, load(image, i + b) - here
-        up_c, down_a = load(image, i + c) - here, load(image, i - a) - here
-        down_b, down_c = load(image, i - b) - here, load(image, i - c) - here
+        up_a, up_b, up_c = load(image, i + a), load(image, i + b), load(image, i + c)
+        down_a, down_b, down_c = load(image, i - a), load(image, i - b), load(image, i - c)
+        ab, ac, bc = load(image, i + a - b), load(image, i + a - c), load(image, i + b - c)
+        if is_zero(here + up_a + up_b + up_c + (down_a + down_b + down_c) + (ab + ac + bc)):
+            continue  # As in most of an image, no tracer is near, so the fields stay as they are.
+        up_a, up_b, up_c = up_a - here, up_b - here, up_c - here
+        down_a, down_b, down_c = down_a - here, down_b - here, down_c - here
         p = load(fields, i) + slope * up_a
         q = load(fields, n + i) + slope * up_b
         r = load(fields, 2 * n + i) + slope * up_c
@@ -39,9 +42,9 @@ def _ascend(
         p = load(fields, 3 * n + i) + bend * (up_a + down_a)
         q = load(fields, 4 * n + i) + bend * (up_b + down_b)
         r = load(fields, 5 * n + i) + bend * (up_c + down_c)
-        u = load(fields, 6 * n + i) + twist * (load(image, i + a - b) - here - up_a - down_b)
-        v = load(fields, 7 * n + i) + twist * (load(image, i + a - c) - here - up_a - down_c)
-        w = load(fields, 8 * n + i) + twist * (load(image, i + b - c) - here - up_b - down_c)
+        u = load(fields, 6 * n + i) + twist * (ab - here - up_a - down_b)
+        v = load(fields, 7 * n + i) + twist * (ac - here - up_a - down_c)
+        w = load(fields, 8 * n + i) + twist * (bc - here - up_b - down_c)
         share = lesser(of_bends / root(least + p * p + q * q + r * r + u * u + v * v + w * w), one)
         for place, value in enumerate((p, q, r, u, v, w)):
             store(fields, (3 + place) * n + i, share * value)
@@ -67,10 +70,7 @@ def _pull(pull: Array, fields: Array, strides: Array, scales: Array, first: int,
         store(pull, i, slope * slopes + bend * bends + twist * twists)
 
 
-@kernel(
-    float32[::1], reads(float32, 1), float32[::1], float32[::1], float32[::1], float32[:, ::1],
-    reads(float32, 1), reads(int64, 1), reads(float32, 1), reads(float32, 1), float64,
-)  # fmt: skip
+@njit(nogil=True, _nrt=False)
 def primal_step(
     push: Array, paid: Array, state: Array, image: Array, pull: Array, fields: Array,
     ceiling: Array, strides: Array, scales: Array, radii: Array, relaxation: float,
@@ -81,7 +81,7 @@ def primal_step(
     left holding the state's mirror image in it. Each stage follows one slab behind the one before,
     so the volumes pass through the cache once.
     """
-    margin, zero, tiny = strides.max(), splat(0), splat(_TINY)
+    margin, zero, tiny = max(strides[0], strides[1], strides[2]), splat(0), splat(_TINY)
     last = margin + (len(image) - 2 * margin) // LANES * LANES
     slab, stages = -(-max(margin, _SLAB) // LANES) * LANES, 2 * _STEPS + 1
     for front in range(margin, last + (stages - 1) * slab, slab):

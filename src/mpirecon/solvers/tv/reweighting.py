@@ -18,11 +18,11 @@ off as λ goes to 0, or it alone would decide the image, and move tracer to the 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import grey_opening, maximum_filter, uniform_filter
 
 from mpirecon.acquisition.windows import Shape
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.threads import results_of
+from mpirecon.solvers.tv.boxes import over_boxes
 
 FLAT = 0.3  # Of the first stage, for each cell's amount, where a difference costs 1.
 _HIGHEST = 10.0  # W.
@@ -37,7 +37,7 @@ _CACHED_BYTES = 1 << 18
 
 
 def _highest(volumes: Array, reach: int) -> Array:
-    return np.asarray(maximum_filter(volumes, 2 * reach + 1, axes=_SPACE))
+    return over_boxes(np.maximum, volumes, reach)
 
 
 def _plain(signal: Array) -> Array:
@@ -75,13 +75,12 @@ class Weights:
         if box.max() == 1:
             return np.asarray(standing)
         # An opening removes the points, and leaves the bed of tracer that they may lie in.
-        bed = grey_opening(snr, (1, 1, *box)) * int((2 * box - 1).prod())
-        return np.asarray(np.maximum(standing, _plain(bed)))
+        bed = over_boxes(np.maximum, over_boxes(np.minimum, snr, box // 2), box // 2)
+        return np.asarray(np.maximum(standing, _plain(bed * int((2 * box - 1).prod()))))
 
     def __call__(self, snr: Array) -> Array:
         """`snr` is the signal of each cell in the latest image, in deviations of the noise."""
-        box, roughness = self._box, self._roughness
-        nearby = uniform_filter(snr, box, mode="constant", axes=_SPACE) * int(box.prod())
+        nearby, roughness = over_boxes(np.add, snr, self._box // 2), self._roughness
         own = self._standing(snr, nearby)
         beside = _highest(own, 1)
         spared = own + (beside - own) / (1 + np.square(roughness))
