@@ -73,7 +73,7 @@ def band_bins(calibration: Scan, others: list[Array], band_hz: list[float]) -> A
     """The bins inside the band, both ends included, that the other files hold too."""
     bins = np.sort(calibration.bins)
     for each in others:
-        bins = np.intersect1d(bins, each)
+        bins = bins[np.isin(bins, each)]
     if calibration.is_bare:
         return bins
     if not len(bins):

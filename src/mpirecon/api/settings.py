@@ -22,7 +22,7 @@ from mpirecon.config.resolve import (
     checked,
     users_code,
 )
-from mpirecon.config.schema import nearest_word, schema, with_defaults
+from mpirecon.config.schema import as_typed, nearest_word, schema, with_defaults
 from mpirecon.io.grid import Grid
 from mpirecon.methods.solver import Solver
 from mpirecon.methods.table import PLUG_AND_PLAY, Options
@@ -78,7 +78,8 @@ class Keywords(ScanKeywords, total=False):
 
 
 _PLURALS = {"method": "methods", "weighting": "weightings", "rank": "ranks", "rule": "rules"}
-_OURS = {*ScanKeywords.__annotations__, "work_dir", "cache_gb", "alpha", "custom_methods", "prior"}
+_OF_THE_STORE = "work_dir", "cache_gb"
+_OURS = {*ScanKeywords.__annotations__, *_OF_THE_STORE, "alpha", "custom_methods", "prior"}
 
 
 def require_known(keywords: Mapping[str, object], known: Mapping[str, object]) -> None:
@@ -105,6 +106,13 @@ def _plain(value: object) -> object:
     if isinstance(value, list | tuple | range):
         return [_plain(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _checked(given: Config, keywords: Mapping[str, object]) -> Config:
+    """The validator is slow to load, and our own defaults do not need it."""
+    if all(value is None for key, value in keywords.items() if key not in _OF_THE_STORE):
+        return dict(as_typed(given, schema()))
+    return checked(given)
 
 
 def _alpha_or_rule(key: str, value: object) -> float | str:
@@ -154,7 +162,7 @@ class Settings:
             given["alpha"], alpha = _plain(alpha), None
         if isinstance(given.get("snr"), dict) and "threshold" in given["snr"]:
             given["snr"]["thresholds"] = given["snr"].pop("threshold")
-        given = checked(given)
+        given = _checked(given, keywords)
         config = with_defaults({"ranks": ["auto"], "rules": ["auto"]} | given, schema(tuple(named)))
         several = {key: given.get(key, ()) for key in _PLURALS.values()}
         for key, values in (several | {"snr.thresholds": config["snr"]["thresholds"]}).items():
@@ -249,9 +257,8 @@ class ScanSettings:
         series |= {key: given[key] for key in ("frames", "group") if key in given}
         own = "variable", "positions_mm", "crop", "offset_field_sign", "regions", "fiducial"
         entry = {key: given.get(key) for key in own}
-        (entry,) = checked({"measurements": entry | {"name": "m", "series": series}})[
-            "measurements"
-        ]
+        config = {"measurements": entry | {"name": "m", "series": series}}
+        (entry,) = _checked(config, keywords)["measurements"]
         check_fiducial("fiducial", entry)
         series = entry["series"]
         first, last = series.get("frames", (1, 1))

@@ -74,7 +74,7 @@ class _Preview:
     def _draw(self, image: Image) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with drafted(self._path) as draft:
-            draft.write_bytes(self._paint(image))
+            draft.write_bytes(self._paint(image)())
 
     def advance(self) -> bool:
         """Make one more image, if its frames have come."""

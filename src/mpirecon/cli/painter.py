@@ -5,6 +5,8 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING
 
 from mpirecon.runtime.collector import collect_seldom
@@ -13,7 +15,7 @@ from mpirecon.runtime.threads import thread_count
 if TYPE_CHECKING:
     from mpirecon.api.image import Image
 
-Paint = Callable[["Image"], bytes]
+Paint = Callable[["Image"], Callable[[], bytes]]  # It starts a PNG, which the result waits for.
 _SENT_BYTES = 1 << 27  # A longer film may be mapped, and would not fit the memory.
 
 
@@ -33,27 +35,33 @@ def _started() -> "subprocess.Popen[bytes] | None":
 
 @contextlib.contextmanager
 def painter() -> Iterator[Paint]:
-    """From an image to its PNG. What the other process fails at is done here, where errors show."""
+    """What the other process fails at is done here, where errors show."""
     if (other := _started()) is None:
-        yield _here
+        yield lambda image: partial(_here, image)
         return
+    waiting = ThreadPoolExecutor(1)
 
-    def paint(image: "Image") -> bytes:
+    def ask(image: "Image") -> bytes | None:
         assert other.stdin and other.stdout
         if image.concentration.nbytes > _SENT_BYTES:
-            return _here(image)
+            return None
         try:
             pickle.dump(image, other.stdin)
             other.stdin.flush()
             return bytes(pickle.load(other.stdout))
         except (OSError, EOFError, TypeError, pickle.PickleError):
             other.kill()
-            return _here(image)
+            return None
+
+    def paint(image: "Image") -> Callable[[], bytes]:
+        reply = waiting.submit(ask, image)
+        return lambda: reply.result() or _here(image)
 
     try:
         yield paint
     finally:
         other.kill()  # It writes no file.
+        waiting.shutdown()
         with contextlib.suppress(OSError):
             other.communicate()
 

@@ -90,13 +90,13 @@ def _beside(paths: list[Path]) -> tuple[Path, str]:
 
 def _deliver(image: Image, paths: list[Path], paint: Paint) -> None:
     show_warnings(image, *(each for path in paths for each in limits(path, image)))
-    *files, preview = paths
+    (*files, preview), painted = paths, paint(image)
     for path in files:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             image.save(path)
     require_no_scan(preview)
     with drafted(preview) as draft:
-        draft.write_bytes(paint(image))
+        draft.write_bytes(painted())
     apart = image.facts.separation
     tracers = "" if apart is None else f"; {100 * apart:.2g} % of a tracer's signal is its own"
     print(

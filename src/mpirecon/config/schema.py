@@ -6,13 +6,14 @@ import math
 import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import Any
-
-from jsonschema import Draft202012Validator, ValidationError
+from typing import TYPE_CHECKING, Any
 
 from mpirecon.methods.table import METHODS
 from mpirecon.runtime.bundle import bundled_yaml
 from mpirecon.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from jsonschema import ValidationError
 
 Schema = dict[str, Any]
 DRIFTS = (
@@ -131,7 +132,7 @@ def nearest_word(word: str, known: Iterable[str]) -> str:
     return difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)[0]
 
 
-def _explain(error: ValidationError) -> Iterator[str]:
+def _explain(error: "ValidationError") -> Iterator[str]:
     steps = [f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in error.absolute_path]
     key, rule, limit = "".join(steps).lstrip("."), str(error.validator), error.validator_value
     found: Any = error.instance
@@ -160,6 +161,8 @@ def _explain(error: ValidationError) -> Iterator[str]:
 
 
 def validate(config: Any, node: Schema) -> None:
+    from jsonschema import Draft202012Validator
+
     errors = Draft202012Validator(node).iter_errors(config)
     if problems := [line for error in errors for line in _explain(error)]:
         raise InputError("\n".join(problems))

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mpirecon.forward.linalg.gram import gram_matrix
 from mpirecon.io import results
 from mpirecon.runtime.arrays import Array, blocks
 
@@ -42,8 +43,6 @@ class Matrix:
 
     def normal_equations(self, y: Array) -> tuple[Array, Array]:
         """AᵀA and Aᵀy, in float64."""
-        from mpirecon.forward.linalg.gram import gram_matrix  # It loads SciPy.
-
         gram = gram_matrix(self.values) if self.gram is None else self.gram
         parts = blocks(len(y), 8 * self.columns)
         return gram, np.sum([y[at] @ self.values[at].astype(float) for at in parts], axis=0)

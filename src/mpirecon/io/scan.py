@@ -190,11 +190,15 @@ class Scan(ABC):
 
 def spectra_of(signals: Array, precision: DTypeLike) -> Array:
     """(signals, all bins) from raw time signals."""
-    from scipy.fft import rfft
-
     # With its level taken off, a stuck channel gives exact zeros, not rounding noise.
     level = signals[:, 0].astype(precision)
-    spectra = rfft(np.subtract(signals, level[:, None], dtype=precision), overwrite_x=True)
+    signals = np.subtract(signals, level[:, None], dtype=precision)
+    if signals.dtype == np.float32:  # SciPy is then three times as fast, but it is slow to load.
+        from scipy.fft import rfft
+
+        spectra = rfft(signals, overwrite_x=True)
+    else:
+        spectra = np.fft.rfft(signals)
     spectra[:, 0] += level * signals.shape[1]
     return np.asarray(spectra)
 

@@ -46,13 +46,19 @@ def _moves(deviations: Array, factors: Directions) -> bool:
     return bool((along > np.maximum(_TRACER_LIKE * whole, noise * len(leading))).any())
 
 
+def _medians(rows: Array) -> Array:
+    """For short rows, a sort is four times as fast as NumPy's median."""
+    ranked, count = np.sort(rows, axis=1), rows.shape[1]
+    return np.asarray((ranked[:, (count - 1) // 2] + ranked[:, count // 2]) / 2)
+
+
 def _trust(means: Array, weights: Array, sizes: Array) -> Array:
     """For (components, groups): 1, or less where a group is strong in a band of frequencies."""
-    centre = np.median(means.real, axis=1) + 1j * np.median(means.imag, axis=1)
+    centre = _medians(means.real) + 1j * _medians(means.imag)
     power = np.abs((means - centre[:, None]) * weights[:, None]) ** 2 * sizes
     starts = np.arange(0, max(1, len(power) - _NEIGHBOURS + 1), _NEIGHBOURS)
     bands = np.add.reduceat(power, starts)
-    usual = np.median(bands, axis=1, keepdims=True)
+    usual = _medians(bands)[:, None]
     raised = (bands > _BURST * usual) & (usual > 0)
     trust = np.divide(usual, bands, out=np.ones_like(bands), where=raised)
     return np.repeat(trust, np.diff(starts, append=len(power)), axis=0)

@@ -4,7 +4,7 @@ A ramp rises from the first frame on, soon ends, and leaves a signal that holds 
 Tracer that arrives does not scale the feedthrough, and tracer that moves keeps its energy.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain
 
 import numpy as np
@@ -36,11 +36,11 @@ def _feedthrough_gain(frame: Array, signal: Array, background: Array) -> float |
     return float(frame @ pattern) / level if level * _UNSTEADY > error else None
 
 
-def ramp_length(leading: Iterable[Array], steady: Array, background: Array) -> int:
-    """How many of the `leading` frames are a ramp. They are read only as far as need be.
+def ramp_length(leading: Iterable[Array], steady: Array, background: Callable[[], Array]) -> int:
+    """How many of the `leading` frames are a ramp. Each frame is a real vector.
 
-    `steady` are frames from all over the rest of the scan, and `background` some empty ones.
-    Each frame is a real vector.
+    `steady` are frames from all over the rest of the scan, and `background` gives some empty ones.
+    Those and the leading ones are read only as far as need be.
     """
     signal, frames = steady[::2].mean(axis=0), iter(leading)
     level, scatter = _gains(steady[1::2], signal)
@@ -48,10 +48,10 @@ def ramp_length(leading: Iterable[Array], steady: Array, background: Array) -> i
         return 0
     first = next(frames)
     start, full = float(first @ signal) / level, 1 - max(_STEADY, 3 * scatter)
-    lost = np.square(steady).sum(axis=1).mean() - first @ first
+    lost = np.vdot(steady, steady) / len(steady) - first @ first
     if start > min(_WEAK, 1 - 6 * scatter) or lost < level * (1 - start**2) / 2:
         return 0
-    feedthrough = _feedthrough_gain(first, signal, background)
+    feedthrough = _feedthrough_gain(first, signal, background())
     if feedthrough is not None and feedthrough > (1 + start) / 2:
         return 0
     gains: list[float] = []

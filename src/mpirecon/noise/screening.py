@@ -104,7 +104,8 @@ def _vectors(values: Array, unit: float) -> Array:
     values = values / np.float64(unit)
     if np.iscomplexobj(values):
         return np.asarray(values.reshape(len(values), -1).view(float))
-    return np.asarray((values - values.mean(axis=2, keepdims=True)).reshape(len(values), -1))
+    values -= values.mean(axis=2, keepdims=True)
+    return np.asarray(values.reshape(len(values), -1))
 
 
 class _Reader:
@@ -144,7 +145,10 @@ def _starting(read: _Reader, frames: Array, background: Array) -> Array:
     steady = read(_spread(rest))
     unit = float(np.abs(steady).max()) or 1.0  # So that no square overflows.
     each = (_vectors(read.scan.excerpt(frame), unit)[0] for frame in leading[:, None])
-    empty = _vectors(read(background), unit) if len(background) else background
+
+    def empty() -> Array:
+        return _vectors(read(background), unit) if len(background) else background
+
     return frames[: ramp_length(each, _vectors(steady, unit), empty)]
 
 

@@ -1,10 +1,8 @@
 """Progress on the console, for steps that turn out to be long. Silent until a front asks."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any
-
-from tqdm import tqdm
 
 _shown = False
 
@@ -16,6 +14,10 @@ def show(on: bool = True) -> None:
 
 
 def progress(items: Iterable[Any] | None, label: str, **options: Any) -> Any:
+    if isinstance(items, Sized) and len(items) < 2:  # There is none to show.
+        return items
+    from tqdm import tqdm
+
     if not _shown:
         return tqdm(items, disable=True, **options)
     interval = 0.5 if sys.stderr.isatty() else 10.0

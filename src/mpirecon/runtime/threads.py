@@ -52,7 +52,8 @@ def _worker(_process: int, _caller: int, _index: int) -> ThreadPoolExecutor:
 
 
 @cache
-def _blas() -> Any:
+def _blas(_with_scipy: bool) -> Any:
+    """The libraries that are loaded. SciPy brings one of its own."""
     was_set = _DUPLICATES_ALLOWED in os.environ
     from threadpoolctl import ThreadpoolController
 
@@ -68,7 +69,7 @@ def blas_on_own_thread() -> Iterator[None]:
     The limit holds for the process, so whoever leaves last restores what the first one found.
     """
     with _limiting:
-        _limits.append(_blas().limit(limits=1))
+        _limits.append(_blas("scipy.linalg" in sys.modules).limit(limits=1))
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 """How much of some data a nonnegative image can explain, once the noise is allowed for."""
 
 from itertools import islice
+from statistics import NormalDist
 
 import numpy as np
 
@@ -30,15 +31,21 @@ def unexplained(problem: Problem, residuals: Array | float) -> Array:
     return np.asarray(np.sqrt(np.maximum(np.square(residuals) - noise, 0) / signal))
 
 
+def _reach_of_chance(freedom: float) -> float:
+    """In deviations. A variance from a few frames is often far too small, so it is Student's."""
+    if freedom == np.inf:
+        return NormalDist().inv_cdf(1 - _BY_CHANCE / 2)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 1 - _BY_CHANCE / 2))
+
+
 def is_above_noise(problem: Problem, y: Array) -> bool:
     """Whether `y` stands well above the noise, and in more than a few rows."""
     if (variance := problem.variance) is None:
         return bool(y.any())
-    from scipy.special import stdtrit
-
-    # A variance from a few frames is often far too small, which Student's t allows for.
     freedom = min(each.noise_samples for each in problem.blocks) - 1
-    standing = np.count_nonzero(y**2 > stdtrit(freedom, _BY_CHANCE / 2) ** 2 * variance)
+    standing = np.count_nonzero(y**2 > _reach_of_chance(freedom) ** 2 * variance)
     return bool(
         y @ y > ABOVE_NOISE**2 * variance.sum() and standing > min(len(y) / 2, _SPIKES * len(y) + 4)
     )

@@ -41,6 +41,13 @@ _NOISES = ("noise", "background_noise")
 _TRIPLES = ("shape", "splits", "sample")
 
 
+def _aliasing(basis: Basis, shape: Shape) -> float:
+    """As much may lie beyond that frequency."""
+    finest = np.resize(fineness(shape).max(axis=0) > NEAR_NYQUIST, len(basis.places))
+    near = basis.entries[finest[basis.columns]]
+    return float(np.linalg.norm(near) / np.linalg.norm(basis.entries))
+
+
 @dataclass(frozen=True)
 class Model:
     """The denoised, weighted matrix, whose leading part is U·diag(s)·Vᵀ·diag(strengths)."""
@@ -55,6 +62,7 @@ class Model:
     shape: Shape
     splits: Shape  # Into how many cells a voxel can be cut along z, y and x.
     sample: tuple[float, ...]  # The calibration sample's edges, in voxels.
+    aliasing: float  # The share of the norm near the grid's Nyquist frequency.
     diagnostics: Diagnostics = ()
     noise: float = 0.0  # The norm of the calibration's noise in one weighted column; 0 if unknown.
     background_noise: float = 0.0  # Likewise, in the mean background that all columns share.
@@ -63,14 +71,6 @@ class Model:
     def factors(self) -> Factors:
         """Their `ut` is an operator: it can be multiplied with, but not indexed."""
         return Factors(self.basis.ut, self.s, self.vt)
-
-    @cached_property
-    def aliasing(self) -> float:
-        """The share of the norm near the grid's Nyquist frequency. As much may lie beyond it."""
-        finest = fineness(self.shape).max(axis=0) > NEAR_NYQUIST
-        entries = self.basis.entries
-        near = entries[np.tile(finest, len(self.strengths))[self.basis.columns]]
-        return float(np.linalg.norm(near) / np.linalg.norm(entries))
 
     def predict(self, x: Array) -> Array:
         """The weighted data of the voxel amounts (tracers · voxels), or of rows of them."""
@@ -83,7 +83,8 @@ class Model:
         noises = {e: getattr(self, e) * (len(kept) / len(self.rows)) ** 0.5 / norm for e in _NOISES}
         rows, vt = self.rows[kept].divided_by(norm), from_cosines(vt, self.shape)
         shared = self.shared_variance[kept] / norm**2
-        return replace(self, rows=rows, shared_variance=shared, basis=basis, s=s, vt=vt, **noises)
+        shares: dict[str, Any] = noises | {"aliasing": _aliasing(basis, self.shape)}
+        return replace(self, rows=rows, shared_variance=shared, basis=basis, s=s, vt=vt, **shares)
 
     def save(self, path: Path) -> None:
         arrays = {name: getattr(self, name) for name in _ARRAYS} | asdict(self.rows)
@@ -91,7 +92,7 @@ class Model:
         results.write(
             path,
             arrays,
-            {name: getattr(self, name) for name in (*_TRIPLES, *_NOISES)},
+            {name: getattr(self, name) for name in (*_TRIPLES, *_NOISES, "aliasing")},
             self.diagnostics,
         )
 
@@ -103,12 +104,14 @@ class Model:
         shape, splits, sample = (tuple(stored.attributes[name]) for name in _TRIPLES)
         rows = Rows(*(stored[each.name] for each in fields(Rows)))
         basis = Basis(*(stored[each.name] for each in fields(Basis)))
+        aliasing = stored.attributes.get("aliasing")  # Not every release has stored it.
         return cls(
             rows=rows,
             basis=basis,
             shape=shape,
             splits=splits,
             sample=sample,
+            aliasing=_aliasing(basis, shape) if aliasing is None else aliasing,
             diagnostics=stored.diagnostics,
             **named,
         )
@@ -223,6 +226,7 @@ def build_model(
         shape,
         tuple(1 + each for each in orderly_axes(matrix, shape)),
         sample_in_voxels(calibrations[0]),
+        _aliasing(basis, shape),
         dead,
         measured * float(np.sqrt((found.noise + found.error)[own] @ weights**2 / 2)),
         measured * float(np.sqrt(found.noise[own] @ weights**2 / 2 / averaged)),

@@ -1,7 +1,7 @@
 """AᵀA in float64, and the singular values that it gives."""
 
 import numpy as np
-from scipy.linalg import blas, eigvalsh
+import scipy  # It loads `linalg` on first use.
 
 from mpirecon.forward.limits import GRAM_COLUMNS
 from mpirecon.runtime.arrays import Array, blocks
@@ -12,7 +12,9 @@ def gram_matrix(matrix: Array) -> Array:
     rows, columns = matrix.shape
     gram = np.zeros((columns, columns), order="F")
     for block in progress(blocks(rows, 8 * columns), "Gram matrix"):
-        gram = blas.dsyrk(1.0, matrix[block].astype(np.float64).T, 1.0, gram, overwrite_c=True)
+        gram = scipy.linalg.blas.dsyrk(
+            1.0, matrix[block].astype(np.float64).T, 1.0, gram, overwrite_c=True
+        )
     for column in range(columns):
         gram[column + 1 :, column] = gram[column, column + 1 :]
     return np.asarray(gram.T)
@@ -20,7 +22,7 @@ def gram_matrix(matrix: Array) -> Array:
 
 def singular_values(gram: Array, rows: int) -> Array:
     """All of them, falling. Those under 1e-8 of the largest are lost to rounding."""
-    squares = eigvalsh(gram, check_finite=False, driver="evd")[::-1]
+    squares = scipy.linalg.eigvalsh(gram, check_finite=False, driver="evd")[::-1]
     return np.asarray(np.sqrt(np.maximum(squares[:rows], 0)))
 
 

@@ -1,7 +1,7 @@
 """Algorithm 2 of the paper: the randomised SVD of a float32 matrix, read in blocks of rows."""
 
 import numpy as np
-import scipy.linalg
+import scipy  # It loads `linalg` on first use.
 
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.errors import InputError
