@@ -19,8 +19,9 @@ from mpirecon.analysis.chosen import read_choices
 from mpirecon.analysis.scores import score
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.methods.solver import Solver
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.galleries import Scene, warned
+from mpirecon.plots.page import Heading
 from mpirecon.plots.slices import Panel
 from mpirecon.plots.subjects import View
 from mpirecon.simulation.setup import simulate_phantom

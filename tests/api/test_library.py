@@ -17,7 +17,7 @@ from lab import BAND, MMOL, Lab
 from literal import relative
 from mpirecon.api import steps
 from mpirecon.io import results
-from mpirecon.io.disk import identity
+from mpirecon.io.disk import hashing
 from running import call, lab_config
 
 STD = {"method": "std", "alpha": 0.01, "band_hz": BAND}
@@ -58,7 +58,7 @@ def test_an_image_knows_what_it_is_and_how_to_be_made_again(lab):
     image = mpirecon.reconstruct("c.mdf", "m.mdf", method="rSVD1", rank=np.int64(12), alpha="qo")
     assert (image.unit, image.grid.size, image.grid.centre_mm) == ("mmol/l", (4, 3, 2), (1, -2, 3))
     assert (image.rule, image.simulated, image.warnings) == ("qo", False, ())
-    assert image.provenance["sha256"]["m.mdf"] == identity.sha256_of(Path("m.mdf"))
+    assert image.provenance["sha256"]["m.mdf"] == hashing.sha256_of(Path("m.mdf"))
     assert relative(mpirecon.reconstruct("c.mdf", "m.mdf", **image.settings), image) < 1e-5
     assert "rSVD1, k = 12" in repr(image) and image._repr_png_().startswith(b"\x89PNG")
 
@@ -186,7 +186,7 @@ def test_the_work_dir_spares_the_set_up_and_the_hashes_and_keeps_the_warnings(la
     with pytest.warns(UserWarning):
         first = mpirecon.reconstruct("c.mdf", "m.mdf", **settings)
         hashed, built = (
-            counted(monkeypatch, identity, "sha256_of"),
+            counted(monkeypatch, hashing, "sha256_of"),
             counted(monkeypatch, steps, "build_system"),
         )
         second = mpirecon.reconstruct("c.mdf", "m.mdf", **settings)
@@ -201,9 +201,9 @@ def test_a_further_scan_is_averaged_while_it_is_being_hashed(lab, monkeypatch):
     scanner, averaging, waited = mpirecon.Reconstructor("c.mdf", **STD), threading.Event(), []
     scanner("m.mdf")
     doubled(lab, "twice.mdf")
-    hashed, averaged = identity.sha256_of, steps.Statistics.of
+    hashed, averaged = hashing.sha256_of, steps.Statistics.of
     monkeypatch.setattr(
-        identity, "sha256_of", lambda path: waited.append(averaging.wait(20)) or hashed(path)
+        hashing, "sha256_of", lambda path: waited.append(averaging.wait(20)) or hashed(path)
     )
     monkeypatch.setattr(steps.Statistics, "of", lambda *given: averaging.set() or averaged(*given))
     scanner("twice.mdf")

@@ -36,14 +36,14 @@ def test_it_draws_the_same_pictures_and_ends_with_the_command(image, started, mo
     expected = [each.plot().png() for each in images]
     monkeypatch.delattr(painter, "_here")
     with painter.painter() as paint:
-        assert [png() for png in list(map(paint, images))] == expected
+        assert list(map(paint, images)) == expected
     assert started[0].poll() is not None
 
 
 def test_the_command_draws_for_itself_once_the_other_process_has_died(image, started):
     with painter.painter() as paint:
         started[0].kill()
-        assert paint(image)() == paint(image)() == image.plot().png()
+        assert paint(image) == paint(image) == image.plot().png()
 
 
 def test_it_does_not_outlive_a_killed_command(started):
@@ -52,10 +52,9 @@ def test_it_does_not_outlive_a_killed_command(started):
     assert other.returncode == 0
 
 
-def test_one_core_means_one_process(image, monkeypatch):
-    expected = image.plot().png()
+def test_one_core_means_one_process(monkeypatch):
     monkeypatch.delitem(sys.modules, "matplotlib.figure", raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("started a process"))
     with painter.painter() as paint:
-        assert paint(image)() == expected
+        assert paint is painter._here

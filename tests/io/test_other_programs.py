@@ -15,7 +15,8 @@ from mpirecon.io.images import exchange
 from mpirecon.io.images.reconstruction import Facts, Reconstruction, Times
 from mpirecon.io.images.space import Space
 from mpirecon.plots import glyphs
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
+from mpirecon.plots.page import Heading
 
 GRID = Grid.of([4, 3, 2], [8, 6, 2], [1, -2, 3])
 

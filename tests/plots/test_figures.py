@@ -16,8 +16,8 @@ from mpirecon.analysis.chosen import Chosen
 from mpirecon.io.grid import Grid
 from mpirecon.methods.solver import Solver
 from mpirecon.plots import galleries, quality
-from mpirecon.plots.canvas import Heading
 from mpirecon.plots.charts import Chart, Line, charts
+from mpirecon.plots.page import Heading
 from mpirecon.plots.preview import preview
 from mpirecon.plots.slices import Panel
 from mpirecon.plots.subjects import Cell, Sweep

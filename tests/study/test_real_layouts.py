@@ -16,7 +16,8 @@ from mpirecon.acquisition.measurement import Measurement, open_checked
 from mpirecon.config.reading import read_config
 from mpirecon.config.resolve import resolve
 from mpirecon.io.disk import drafts
-from mpirecon.io.disk.identity import sha256_of, stamp_of
+from mpirecon.io.disk.hashing import sha256_of
+from mpirecon.io.disk.identity import stamp_of
 from mpirecon.io.records import write_record
 from mpirecon.simulation.patches import lattice
 from mpirecon.simulation.setup import simulate_phantom

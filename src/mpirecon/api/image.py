@@ -205,7 +205,7 @@ class Image(Reconstruction):
 
     def plot_curves(self) -> "Sheet":
         """A Matplotlib figure of each region's iron over time, within its interval."""
-        from mpirecon.plots.canvas import Heading
+        from mpirecon.plots.page import Heading
         from mpirecon.plots.region_curves import region_curves
 
         if not self.times or (stored := self.stored_regions) is None:

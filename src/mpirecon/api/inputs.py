@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from mpirecon.config.resolve import existing_spelling
 from mpirecon.io.arrays import bare
-from mpirecon.io.disk.identity import linked_files, remembered_sha256, settled_stamp, stamp_of
+from mpirecon.io.disk.hashing import remembered_sha256
+from mpirecon.io.disk.identity import linked_files, settled_stamp, stamp_of
 from mpirecon.io.formats import is_url
 from mpirecon.io.grid import Grid
 from mpirecon.io.inputs import open_scan

@@ -28,7 +28,7 @@ from mpirecon.api.settings import (
 from mpirecon.api.steps import Inputs
 from mpirecon.api.store import Store
 from mpirecon.config.resolve import check_bare_keys, check_tracer_names
-from mpirecon.io.disk.identity import sha256_of
+from mpirecon.io.disk.hashing import sha256_of
 from mpirecon.io.formats import is_bare
 from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.carried import carried_fields

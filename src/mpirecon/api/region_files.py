@@ -18,8 +18,8 @@ def write_region_files(image: Image, folder: Path, prefix: str = "") -> list[Pat
 
 def write_region_pictures(image: Image, folder: Path, prefix: str = "") -> list[Path]:
     """The outlines; of a time series, the curves and the maps too."""
-    from mpirecon.plots.canvas import Heading
     from mpirecon.plots.overlay import overlay
+    from mpirecon.plots.page import Heading
 
     heading, written = Heading(image.summary, image.simulated, image.warnings), []
     figures = {OUTLINES: overlay(heading, image, None)}

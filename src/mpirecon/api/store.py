@@ -16,6 +16,7 @@ import numpy as np
 
 from mpirecon.api.inputs import Input
 from mpirecon.io.disk import drafts
+from mpirecon.io.disk.hashing import hashes_in
 from mpirecon.io.disk.seal import is_intact, seal
 from mpirecon.runtime.bundle import PACKAGE
 
@@ -83,6 +84,7 @@ class _Entry(Generic[V]):
 class Store:
     def __init__(self, work_dir: Path | None, limit_gb: float) -> None:
         self.folder = work_dir and work_dir.absolute() / "cache"
+        self.hashes = work_dir and hashes_in(work_dir)
         self.limit = limit_gb * 1e9
         self._last: dict[str, _Entry[Any]] = {}
         self._failures: dict[int, str] = {}  # By thread.
@@ -90,10 +92,6 @@ class Store:
     def __getstate__(self) -> dict[str, Any]:
         """Set-ups may be mapped and huge, so they reach another process through the folder."""
         return vars(self) | {"_last": {}, "_failures": {}}
-
-    @property
-    def hashes(self) -> Path | None:
-        return self.folder and self.folder / "hashes"
 
     def get(self, kind: type[V], slot: str, key: Key, make: Callable[[Path | None], V]) -> V:
         """The value for `key`. Memory holds the last one of each slot.

@@ -22,7 +22,7 @@ from mpirecon.api.image import Image
 from mpirecon.api.reconstructor import Reconstructor
 from mpirecon.api.settings import ScanKeywords
 from mpirecon.api.stream import Stream
-from mpirecon.cli.painter import Paint
+from mpirecon.cli.painter import Paint, painter
 from mpirecon.io.disk.drafts import drafted
 from mpirecon.io.images.exchange import require_no_scan
 from mpirecon.io.mdf.growing import GrowingFile
@@ -74,7 +74,7 @@ class _Preview:
     def _draw(self, image: Image) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with drafted(self._path) as draft:
-            draft.write_bytes(self._paint(image)())
+            draft.write_bytes(self._paint(image))
 
     def advance(self) -> bool:
         """Make one more image, if its frames have come."""
@@ -147,7 +147,6 @@ def follow(
     scans: Sequence[str],
     inputs: Sequence[Path],
     outputs: Sequence[Path],
-    paint: Paint,
 ) -> Image:
     """The film of the frames that came. The last of `outputs` is the preview."""
     if len(scans) > 1 or options.fine or not options.patience > 0:
@@ -160,7 +159,7 @@ def follow(
             f"{path}: is no folder, and no name of an MDF file. Make the folder first."
         )
     recording = Folder(path, [*inputs, *outputs]) if path.is_dir() else GrowingFile(path)
-    with closing(recording):
+    with closing(recording), painter() as paint:
         with closing(_Preview(scanner, recording, outputs[-1], paint)) as preview:
             print(f"Following {path}, with a preview in {outputs[-1]}. Ctrl-C ends it.", flush=True)
             _watch(recording, preview, options.patience)

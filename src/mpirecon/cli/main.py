@@ -155,12 +155,14 @@ def _dispatch(parser: argparse.ArgumentParser, arguments: list[str] | None) -> i
     if len(given.files) < 2 and not given.calibration:
         parser.error("reconstruct needs a calibration and at least one scan")
     _limit_threads(parser, given.cores)
-    from mpirecon.cli.painter import painter
+    if not given.follow:  # Before the imports, which leave a core idle.
+        from mpirecon.io.disk.hashing import hashes_in, start_hashing
 
-    with painter() as paint:  # Before the imports, which leave a core idle.
-        from mpirecon.cli.reconstruct import reconstruct
+        for file in given.files[:2]:
+            start_hashing(Path(file), hashes_in(Path(os.path.expanduser(given.work_dir))))
+    from mpirecon.cli.reconstruct import reconstruct
 
-        return reconstruct(given, paint)
+    return reconstruct(given)
 
 
 def main(arguments: list[str] | None = None) -> int:

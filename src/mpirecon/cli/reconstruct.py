@@ -15,7 +15,7 @@ from mpirecon.api.region_files import NAMES, write_region_files
 from mpirecon.api.settings import Keywords
 from mpirecon.cli.flags import MAPPINGS
 from mpirecon.cli.image_info import require_no_input, show_regions, show_warnings
-from mpirecon.cli.painter import Paint
+from mpirecon.cli.painter import preview_png
 from mpirecon.cli.suggest import names_of
 from mpirecon.io.disk.drafts import drafted
 from mpirecon.io.images.exchange import SUFFIXES, limits, require_no_scan
@@ -88,15 +88,15 @@ def _beside(paths: list[Path]) -> tuple[Path, str]:
     return preview.parent, f"{preview.stem}-" * paths[0].name.startswith(preview.stem)
 
 
-def _deliver(image: Image, paths: list[Path], paint: Paint) -> None:
+def _deliver(image: Image, paths: list[Path]) -> None:
     show_warnings(image, *(each for path in paths for each in limits(path, image)))
-    (*files, preview), painted = paths, paint(image)
+    *files, preview = paths
     for path in files:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             image.save(path)
     require_no_scan(preview)
     with drafted(preview) as draft:
-        draft.write_bytes(painted())
+        draft.write_bytes(preview_png(image))
     apart = image.facts.separation
     tracers = "" if apart is None else f"; {100 * apart:.2g} % of a tracer's signal is its own"
     print(
@@ -113,7 +113,7 @@ def _deliver(image: Image, paths: list[Path], paint: Paint) -> None:
     print(f"Wrote {', '.join(map(str, files))} and {preview}")
 
 
-def reconstruct(options: argparse.Namespace, paint: Paint) -> int:
+def reconstruct(options: argparse.Namespace) -> int:
     """A scan that is refused does not stop the others."""
     files: list[str] = options.files[0 if options.calibration else 1 :]
     calibration, calibration_files = (
@@ -134,14 +134,14 @@ def reconstruct(options: argparse.Namespace, paint: Paint) -> int:
     if options.follow:
         from mpirecon.cli.follow import follow
 
-        film = follow(scanner, options, files, inputs, destinations[0], paint)
-        _deliver(film, destinations[0], paint)
+        film = follow(scanner, options, files, inputs, destinations[0])
+        _deliver(film, destinations[0])
         return status
     for scan, paths in zip(scans, destinations, strict=True):
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 image = scanner(scan)
-            _deliver(image.refined() if options.fine else image, paths, paint)
+            _deliver(image.refined() if options.fine else image, paths)
         except InputError as error:
             print(f"{REFUSAL}{error}", file=sys.stderr)
             status = REFUSED_STATUS

@@ -9,10 +9,11 @@ from PIL import Image
 
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.io.marks import FORMAT_VERSION, SIMULATED_NOTICE
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
-from mpirecon.plots.colours import Scale, overlay, top_of, tracer_scales
-from mpirecon.plots.planes import cut, planes, proportions
-from mpirecon.plots.slices import BAR, BELOW, LEFT, show
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.colours import Scale, overlay, tracer_scales
+from mpirecon.plots.page import BAR, BELOW, LEFT, WIDTH, Heading
+from mpirecon.plots.planes import cut, planes, proportions, top_of
+from mpirecon.plots.slices import show
 from mpirecon.runtime.errors import InputError
 
 _MOST_FRAMES = 500  # Pillow holds them all in memory.

@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mpirecon.io.tables.typeset import power_of_ten
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled, text_height, text_width
+from mpirecon.plots.canvas import Sheet, styled
 from mpirecon.plots.labels import label_points
+from mpirecon.plots.page import WIDTH, Heading, text_height, text_width
 from mpirecon.runtime.arrays import Array
 
 RULE_MARKERS = {

@@ -10,7 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.ticker import MaxNLocator
 
-from mpirecon.plots.canvas import wrapped
+from mpirecon.plots.page import wrapped
+from mpirecon.plots.planes import top_of
 from mpirecon.runtime.arrays import Array
 
 # The first two add up to white, and stay apart for the colour-blind.
@@ -45,11 +46,6 @@ class Scale:
             extend="max" if self.exceeded else "neither",
             label="\n".join(wrapped(self.label, length + 0.1, 7.5)),
         )
-
-
-def top_of(values: Array) -> float:
-    peak = float(values.max())
-    return peak if 0 < peak < np.inf else 1.0
 
 
 def shared_scale(peaks: Sequence[float], unit: str, true_peak: float = 0.0) -> Scale:

@@ -11,8 +11,9 @@ from mpirecon.forward.measured.spectrum import Spectrum
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.methods.solver import Solver
 from mpirecon.noise.statistics import Statistics
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.charts import Chart, Line, charts
+from mpirecon.plots.page import Heading
 
 
 def noise(heading: Heading, empty: Statistics, used: Rows) -> Sheet:

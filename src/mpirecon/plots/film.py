@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from mpirecon.io.images.reconstruction import Reconstruction
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
-from mpirecon.plots.colours import Scale, overlay, top_of, tracer_colour, tracer_scales
-from mpirecon.plots.planes import axis_label, cut, normal, planes, proportions
-from mpirecon.plots.slices import BAR, BELOW, LEFT, show, show_bare
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.colours import Scale, overlay, tracer_colour, tracer_scales
+from mpirecon.plots.page import BAR, BELOW, LEFT, WIDTH, Heading
+from mpirecon.plots.planes import axis_label, cut, normal, planes, proportions, top_of
+from mpirecon.plots.slices import show, show_bare
 from mpirecon.plots.tracers import separation_note
 from mpirecon.runtime.arrays import Array
 

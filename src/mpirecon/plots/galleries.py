@@ -14,8 +14,9 @@ from mpirecon.io.images.space import MMOL
 from mpirecon.io.mdf.truth import stored_truth
 from mpirecon.methods.solver import Solver
 from mpirecon.plots import slices
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.layout import phantom_and_planes
+from mpirecon.plots.page import Heading
 from mpirecon.plots.planes import Voxel, brightest_voxel, nearest_voxel, total
 from mpirecon.plots.slices import Panel
 from mpirecon.plots.subjects import Cell, View

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from mpirecon.plots.canvas import text_height, text_width
+from mpirecon.plots.page import text_height, text_width
 
 _SIZE, _CLEAR = 7, 4  # Points.
 

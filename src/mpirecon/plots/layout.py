@@ -5,10 +5,20 @@ from typing import Any
 import numpy as np
 
 from mpirecon.io.grid import Grid
-from mpirecon.plots.canvas import Heading, Sheet, styled
-from mpirecon.plots.colours import Scale, top_of
-from mpirecon.plots.planes import Voxel, axis_label, crossing, cut, normal, planes, proportions
-from mpirecon.plots.slices import BAR, BELOW, LEFT, Panel, show
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.colours import Scale
+from mpirecon.plots.page import BAR, BELOW, LEFT, Heading
+from mpirecon.plots.planes import (
+    Voxel,
+    axis_label,
+    crossing,
+    cut,
+    normal,
+    planes,
+    proportions,
+    top_of,
+)
+from mpirecon.plots.slices import Panel, show
 
 _VISIBLE = 0.25  # Of the peak.
 _LONGEST, _LOWEST, _HEAD = 1.6, 3.2, 0.1

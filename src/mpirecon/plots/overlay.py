@@ -9,8 +9,9 @@ from matplotlib.patheffects import withStroke
 from mpirecon.io.grid import Grid
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.io.images.volumes import Volume, apart, read_volume
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
-from mpirecon.plots.colours import Scale, top_of
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.colours import Scale
+from mpirecon.plots.page import BAR, BELOW, LEFT, WIDTH, Heading
 from mpirecon.plots.planes import (
     Plane,
     Voxel,
@@ -20,9 +21,9 @@ from mpirecon.plots.planes import (
     normal,
     planes,
     position,
+    top_of,
     total,
 )
-from mpirecon.plots.slices import BAR, BELOW, LEFT
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.errors import InputError
 

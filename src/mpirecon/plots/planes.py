@@ -15,6 +15,11 @@ def total(result: Reconstruction) -> Array:
     return np.asarray(result.images.sum(axis=1) if result.tracers else result.images)
 
 
+def top_of(values: Array) -> float:
+    peak = float(values.max())
+    return peak if 0 < peak < np.inf else 1.0
+
+
 def brightest_voxel(volume: Array) -> Voxel:
     """After a little smoothing, so that one noisy voxel does not win; of a plateau, the middle."""
     smooth = np.nan_to_num(volume.astype(float))

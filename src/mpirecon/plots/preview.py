@@ -1,4 +1,4 @@
-"""The picture of one result. The command draws it for every scan, so it loads little."""
+"""The picture of one result, as a Matplotlib figure."""
 
 import os
 from collections.abc import Sequence
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpirecon.io.images.reconstruction import Reconstruction
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
+from mpirecon.plots.canvas import Sheet, styled
 from mpirecon.plots.colours import tracer_colour
 from mpirecon.plots.film import evenly, film
 from mpirecon.plots.overlay import overlay, read_anatomy
+from mpirecon.plots.page import BELOW, WIDTH, Heading
 from mpirecon.plots.planes import axis_label, brightest_voxel, total
-from mpirecon.plots.slices import BELOW, Panel, gallery, on_one_scale, side_by_side
+from mpirecon.plots.slices import Panel, gallery, on_one_scale, side_by_side
 from mpirecon.plots.tracers import separation_note, tracer_gallery
+from mpirecon.plots.views import heading_of, views_of
 from mpirecon.runtime.errors import InputError
 
 _OF_A_PATH = 6
@@ -51,22 +53,19 @@ def preview(
     warnings: Sequence[str],
     anatomy: str | os.PathLike[str] | None = None,
 ) -> Sheet:
-    misfit = result.facts.misfit
-    unsaid = [] if any(misfit in each for each in warnings) else [misfit]
-    heading, grid = Heading(title, result.simulated, [*unsaid, *warnings]), result.grid
+    heading, grid = heading_of(result, title, warnings), result.grid
     if anatomy is not None:
         if np.ndim(result.alpha):
             raise InputError(f"anatomy: takes one α, not {len(result.alpha)}. Use image[i].")
         return overlay(heading, result, read_anatomy(anatomy, grid))
+    if views := views_of(result):
+        return side_by_side(heading, views)
     if result.times:
         return film(heading, result)
     if len(result.images) > 1:
         return _path(heading, result)
     if max(grid.size) == grid.voxels:
         return _profile(heading, result)
-    volume = total(result)[0]
     if result.tracers:
-        return tracer_gallery(heading, result, 0, brightest_voxel(volume))
-    if result.stored_regions:
-        return overlay(heading, result, None)
-    return side_by_side(heading, volume, grid, brightest_voxel(volume), result.unit)
+        return tracer_gallery(heading, result, 0, brightest_voxel(total(result)[0]))
+    return overlay(heading, result, None)

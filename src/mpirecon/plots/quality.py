@@ -9,9 +9,10 @@ import pandas as pd
 from mpirecon.choice.choose import MISFIT_FLAG
 from mpirecon.io.tables.files import inert
 from mpirecon.methods.solver import Solver
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.charts import Chart, Line, charts
 from mpirecon.plots.curves import marks
+from mpirecon.plots.page import Heading
 from mpirecon.plots.subjects import Sweep
 
 _QUALITY = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpirecon.io.images.regions import Regions
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled
-from mpirecon.plots.slices import BELOW
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.page import BELOW, WIDTH, Heading
 
 _HIGH, _LEFT, _FOR_LEGEND, _HEAD = 2.2, 0.65, 1.1, 0.2
 _MOST = 10  # As many as there are colours.

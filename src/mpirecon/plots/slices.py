@@ -11,23 +11,22 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from mpirecon.io.grid import Grid
-from mpirecon.plots.canvas import WIDTH, Heading, Sheet, styled, text_height, wrapped
-from mpirecon.plots.colours import Scale, shared_scale, top_of
+from mpirecon.plots.canvas import Sheet, styled
+from mpirecon.plots.colours import Scale, shared_scale
+from mpirecon.plots.page import BAR, BELOW, LEFT, RIGHT, WIDTH, Heading, text_height, wrapped
 from mpirecon.plots.planes import (
     Plane,
     Voxel,
     axis_label,
     crossing,
     cut,
-    normal,
     planes,
-    position,
     proportions,
 )
+from mpirecon.plots.views import Views
 from mpirecon.runtime.arrays import Array
 
-LEFT, RIGHT, BELOW, BAR = 0.55, 0.12, 0.36, 0.09  # Inches: for labels, and a colour bar's width.
-_BETWEEN, _LONGEST, _TITLE_WIDTH = 0.07, 1.7, 1.1
+_BETWEEN, _LONGEST = 0.07, 1.7
 _TITLE_SIZE, _MOST_BARS = 6.5, 3
 
 
@@ -141,28 +140,13 @@ def draw_scales(sheet: Sheet, scales: Sequence[Scale], top: float) -> None:
 
 
 @styled()
-def side_by_side(heading: Heading, volume: Array, grid: Grid, at: Voxel, unit: str) -> Sheet:
-    """One volume's slices in a row, and below them its maximum projections."""
-    shown, sides, head = planes(grid), proportions(grid), 0.22
-    rows, room = 1 + (len(shown) > 1), WIDTH - len(shown) * LEFT - 0.75
-    tallest = max(sides[up] for _, up in shown)
-    factor = min(
-        room / sum(sides[across] for across, _ in shown), (3.6 if rows > 1 else 3) / rows / tallest
-    )
-    inches, high = sides * factor, tallest * factor
-    span = rows * (head + high) + BELOW * (rows - 1)
-    sheet = Sheet(heading, span + (0.12 if rows > 1 else BELOW))
-    gap = max(LEFT, _TITLE_WIDTH - max(inches[across] for across, _ in shown))
-    used = sum(inches[across] for across, _ in shown) + (len(shown) - 1) * (gap - LEFT)
-    scale, left = Scale(top_of(volume), unit), max(0, room - used) / 2 + LEFT - gap
-    for plane in shown:
-        (wide, own), axis = inches[list(plane)], normal(plane)
-        left, font = left + gap, {"ha": "center", "va": "bottom"}
-        sheet.label(left + wide / 2, head - 0.04, position(grid, axis, at), **font)
-        show(sheet.place(left, head, wide, own), cut(volume, plane, at), scale, grid, plane)
-        if rows > 1:
-            sheet.label(left + wide / 2, span - high - 0.04, f"maximum along {'xyz'[axis]}", **font)
-            show_bare(sheet, (left, span - high, wide, own), cut(volume, plane, None), scale)
-        left += wide
-    scale.draw(sheet.place(left + 0.15 + gap - LEFT, head, BAR, span - head), upright=True)
+def side_by_side(heading: Heading, views: Views) -> Sheet:
+    sheet, scale = Sheet(heading, views.height), Scale(views.top, views.unit)
+    for each in views.cuts:
+        sheet.label(*each.title_place, each.title, ha="center", va="bottom")
+        if each.plane:
+            show(sheet.place(*each.box), each.values, scale, views.grid, each.plane)
+        else:
+            show_bare(sheet, each.box, each.values, scale)
+    scale.draw(sheet.place(*views.bar), upright=True)
     return sheet

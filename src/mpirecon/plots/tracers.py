@@ -1,8 +1,9 @@
 """Several tracers: their overlay beside the single images."""
 
 from mpirecon.io.images.reconstruction import Reconstruction
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.colours import overlay, tracer_scales
+from mpirecon.plots.page import Heading
 from mpirecon.plots.planes import Voxel
 from mpirecon.plots.slices import Panel, gallery
 from mpirecon.runtime.arrays import Array

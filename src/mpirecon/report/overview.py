@@ -9,8 +9,9 @@ from mpirecon.analysis.chosen import misfit_of, own_flags
 from mpirecon.analysis.highlights import Row, label_of, ranking, rows_of
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.io.tables.typeset import Table, marked, number
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.galleries import Scene, name_of, warned
+from mpirecon.plots.page import Heading
 from mpirecon.plots.planes import total
 from mpirecon.plots.slices import Panel
 from mpirecon.plots.tracers import tracer_gallery

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mpirecon.config.resolve import calibration_files, preferred_weighting
-from mpirecon.io.disk.identity import sha256_of
+from mpirecon.io.disk.hashing import sha256_of
 from mpirecon.io.formats import is_bare
 from mpirecon.study.plan import Plan
 

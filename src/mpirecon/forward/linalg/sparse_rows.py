@@ -34,7 +34,7 @@ def _read_only(values: Array, dtype: type) -> Array:
     return view
 
 
-def _side_by_side(vectors: Array, length: int) -> Array:
+def _in_fours(vectors: Array, length: int) -> Array:
     """As the kernels take them, which check no bounds."""
     if vectors.ndim != 2 or len(vectors) != length:
         raise ValueError(f"Expected columns of length {length}, not the shape {vectors.shape}.")
@@ -69,13 +69,13 @@ class SparseRows:
         return [(0, middle), (middle, self.height)]
 
     def times(self, x: Array) -> Array:
-        given = _side_by_side(x, self.width)
+        given = _in_fours(x, self.width)
         out = aligned_zeros(self.height, given.shape[1], dtype=float)
         results_of(_add_product, [(*self._stored, given, out, *half) for half in self._halves])
         return out[:, : x.shape[1]]
 
     def transposed_times(self, y: Array) -> Array:
-        given = _side_by_side(y, self.height)
+        given = _in_fours(y, self.height)
         outs = aligned_zeros(len(self._halves), self.width, given.shape[1], dtype=float)
         jobs = [(*self._stored, given, outs[i], *half) for i, half in enumerate(self._halves)]
         results_of(_add_transposed_product, jobs)

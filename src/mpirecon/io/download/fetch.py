@@ -7,7 +7,7 @@ from pathlib import Path
 
 import requests
 
-from mpirecon.io.disk.identity import sha256_of
+from mpirecon.io.disk.hashing import sha256_of
 from mpirecon.io.disk.lock import hold
 from mpirecon.io.download.failures import (
     PASSING,

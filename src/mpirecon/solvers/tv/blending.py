@@ -1,5 +1,6 @@
 """`Cells.amounts` and `Cells.spread` for one volume, inside the compiled iteration."""
 
+import numpy as np
 from numba import njit
 
 from mpirecon.runtime.arrays import Array
@@ -8,7 +9,7 @@ from mpirecon.runtime.kernels.target import LANES
 from mpirecon.solvers.tv.operands import Blend
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False, fastmath=True)
 def _multiply(left: Array, right: Array, out: Array, rows: int, inner: int, width: int) -> None:
     """out = left @ right, for flat matrices, in tiles of four rows by two vectors.
 
@@ -17,9 +18,10 @@ def _multiply(left: Array, right: Array, out: Array, rows: int, inner: int, widt
     if width < LANES:
         for row in range(rows):
             for column in range(width):
-                out[row * width + column] = 0
+                own, other, total = left[row * inner :], right[column:], np.float32(0)
                 for k in range(inner):
-                    out[row * width + column] += left[row * inner + k] * right[k * width + column]
+                    total += own[k] * other[k * width]
+                out[row * width + column] = total
         return
     for column in range(0, width, 2 * LANES):
         i, j = min(column, width - LANES), min(column + LANES, width - LANES)

@@ -9,8 +9,9 @@ from typing import Any
 from mpirecon.analysis.chosen import read_choices
 from mpirecon.io.images.reconstruction import Reconstruction
 from mpirecon.plots import galleries, subjects
-from mpirecon.plots.canvas import Heading, Sheet
+from mpirecon.plots.canvas import Sheet
 from mpirecon.plots.film import film
+from mpirecon.plots.page import Heading
 
 
 def _images(title: str, subject: subjects.Sliced, inputs: Any) -> Sheet:

@@ -8,7 +8,8 @@ import contextlib
 import os
 from pathlib import Path
 
-from mpirecon.io.disk.identity import linked_files, remembered_sha256, stamp_of
+from mpirecon.io.disk.hashing import remembered_sha256
+from mpirecon.io.disk.identity import linked_files, stamp_of
 from mpirecon.io.records import read_record
 from mpirecon.runtime.bundle import bundled
 from mpirecon.study.case import Case
