@@ -6,6 +6,7 @@ noise e is taken as independent between rows, and its variance is known where th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import cast
 
@@ -107,6 +108,15 @@ def joint_norm(blocks: Sequence[Block]) -> float:
     return scale * norm_of(whole, 1e-5) if isinstance(whole, Joint) else scale
 
 
+class Change(Enum):
+    """What a reference scan has shown."""
+
+    UNKNOWN = auto()  # None was given.
+    UNSEEN = auto()  # It may be too noisy to show one.
+    RETUNING = auto()  # A change of the receiver alone.
+    DRIFT = auto()
+
+
 @dataclass(frozen=True)
 class Problem:
     blocks: list[Block]
@@ -119,11 +129,14 @@ class Problem:
     separation: float | None = None
     k: int | None = None  # The rows or the rank that a reduction has kept of each calibration.
     diagnostics: Diagnostics = ()  # Of the files and the set-up.
-    referenced: bool = False  # Whether a reference scan has corrected it.
-    only_retuned: bool = False  # Whether that scan shows a change of the receiver alone.
-    has_reference: bool = False  # Whether one was given. It may be too noisy to show a change.
+    reference_shows: Change = Change.UNKNOWN
     reference_error: float = 0.0  # The deviation of the image's level that its noise causes.
     is_frame: bool = False  # Whether its data are one image of a film.
+
+    @property
+    def referenced(self) -> bool:
+        """Whether a reference scan has corrected it."""
+        return self.reference_shows in (Change.RETUNING, Change.DRIFT)
 
     @cached_property
     def operand(self) -> Operand:
@@ -191,7 +204,7 @@ class Problem:
     @property
     def inexact_correction(self) -> complex:
         """`correction`, if it may stand for a change of the fields or the tracer; else 0."""
-        return 0 if self.only_retuned else self.correction
+        return 0 if self.reference_shows is Change.RETUNING else self.correction
 
     @property
     def uneven_correction(self) -> float:

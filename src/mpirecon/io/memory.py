@@ -35,9 +35,6 @@ class MemoryScan(Scan):
         is_empty = np.repeat(self.is_empty, self.periods)
         return self.like(self, values, periods=1, is_empty=is_empty, frame_seconds=None)
 
-    def positions(self, bins: Array) -> Array:
-        return super().positions(bins) if np.iscomplexobj(self.values) else bins
-
     @property
     def stored_values(self) -> int:
         return int(self.values.shape[3])

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -129,8 +130,14 @@ class Scan(ABC):
         assert self.bandwidth is not None and self.samples is not None
         return bins * (2 * self.bandwidth / self.samples)
 
+    @cached_property
+    def _has_all_bins_in_order(self) -> bool:
+        return np.array_equal(self.bins, np.arange(len(self.bins)))
+
     def positions(self, bins: Array) -> Array:
         """Where the given bins are stored."""
+        if self._has_all_bins_in_order:
+            return bins
         order = np.argsort(self.bins)
         return order[np.searchsorted(self.bins, bins, sorter=order)]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpirecon.analysis.diagnostics.faintness import faintness, no_signal
 from mpirecon.choice.cross_validation import Validated
-from mpirecon.forward.problem import Problem
+from mpirecon.forward.problem import Change, Problem
 from mpirecon.noise.screening import is_clipped
 from mpirecon.noise.shared import MODEL_ERROR
 from mpirecon.solvers.tv.mismatch import drift
@@ -24,7 +24,7 @@ _MODEL_LIMITED = 30  # The misfit over the noise, from which the operator's erro
 def _advice(problem: Problem) -> str:
     if problem.referenced:
         return "The reference scan has not settled that: calibrate again."
-    if problem.has_reference:
+    if problem.reference_shows is Change.UNSEEN:
         return (
             "The reference_scan shows no change beyond its own error: record a longer one at a "
             "calibrated position, or calibrate again."

@@ -19,7 +19,7 @@ from mpirecon.forward.denoised.receiver import receiver_gains
 from mpirecon.forward.denoised.reference import checked_reference
 from mpirecon.forward.model_based.physics import Physics
 from mpirecon.forward.operators import Factors
-from mpirecon.forward.problem import Block, Drives, Problem, Sampling
+from mpirecon.forward.problem import Block, Change, Drives, Problem, Sampling
 from mpirecon.forward.recipe import Recipe, band_rows, divisors
 from mpirecon.forward.separation import separation
 from mpirecon.io.scan import Scan
@@ -147,14 +147,15 @@ def pose_denoised(
     # Patches sense tracer beyond their windows, which would pass for a change of the drive.
     drives = _drives(serving.scan) if len(pairs) == 1 else None
     blocks = list(map(partial(block_of, drives=drives), used, layout.shares, seen))
-    found, level_error, of_reference = None, 0.0, merged()
+    known, shown, level_error, of_reference = None, Change.UNKNOWN, 0.0, merged()
     if reference is not None:
         point = _observed(used[0], first, reference, None, None)
+        shown = Change.UNSEEN
         if found := checked_reference(used[0], reference, point.y):
+            known, shown = found.gains, Change.RETUNING if found.is_retuning else Change.DRIFT
             per_row = (point.noise or 0.0) / np.sqrt(len(point.y))
             level_error = per_row * found.level_error(blocks[0].y)
         of_reference = point.diagnostics
-    known = found.gains if found else None
     if not first.is_bare:  # A bare matrix does not say which rows are which frequency.
         blocks = [_with_gains(*each, first, known) for each in zip(blocks, used, strict=True)]
     space, factors = serving.space, used[0].factors
@@ -175,8 +176,6 @@ def pose_denoised(
         apart[0],
         len(factors.s),
         merged(*(each.diagnostics for each in used), *observed, of_reference, apart[1]),
-        referenced=known is not None,
-        only_retuned=found is not None and found.is_retuning,
-        has_reference=reference is not None,
+        reference_shows=shown,
         reference_error=float(level_error),
     )

@@ -80,9 +80,6 @@ class MdfScan(Scan):
                 f"its data cannot be read ({error}). Copy it again, or store it uncompressed."
             ) from error
 
-    def positions(self, bins: Array) -> Array:
-        return super().positions(bins) if self.layout.fourier else bins
-
     @property
     def stored_values(self) -> int:
         return len(self.bins) if self.layout.fourier else self.samples or 0
