@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -113,3 +114,8 @@ def test_the_fit_of_a_large_system_ends_once_it_has_stalled(monkeypatch):
     (left,), _ = explained.best_fits(Matrix(A), y)
     assert left == pytest.approx(scipy.optimize.nnls(A, y[0])[1], rel=1e-3)
     assert len(passes) < 40
+
+
+@pytest.mark.parametrize("freedom", [1, 7, np.inf])
+def test_noise_reaches_as_far_as_students_t(freedom):
+    assert explained._reach_of_chance(freedom) == pytest.approx(scipy.stats.t.isf(5e-4, freedom))

@@ -15,7 +15,7 @@ import literal
 import mpirecon
 from lab import BAND, MMOL, Lab
 from literal import relative
-from mpirecon.api import steps
+from mpirecon.api import settings, steps
 from mpirecon.io import results
 from mpirecon.io.disk import hashing
 from running import call, lab_config
@@ -40,6 +40,24 @@ def doubled(lab, path):
     twice = Lab()
     twice.frames = 2 * lab.frames - lab.blanks[:5]
     os.utime(labs.write_measurement(path, twice), (1, 1))
+
+
+def test_a_further_scan_loads_none_of_the_slow_libraries(lab):
+    code = (
+        "import sys\n"
+        "from mpirecon.cli.main import main\n"
+        "assert main('reconstruct c.mdf m.mdf -o image.nii.gz'.split()) == 0\n"
+        "slow = 'numba matplotlib jsonschema tqdm scipy._lib._array_api'.split()\n"
+        "print([each for each in slow if each in sys.modules])"
+    )
+    first, further = (call([sys.executable, "-c", code]).stdout for _ in range(2))
+    assert further.endswith("[]\n") and not first.endswith("[]\n")
+
+
+def test_the_defaults_are_what_the_validator_would_make_of_them(monkeypatch):
+    unchecked = settings.Settings.of({}), settings.ScanSettings.of({})
+    monkeypatch.setattr(settings, "_checked", lambda given, _: settings.checked(given))
+    assert unchecked == (settings.Settings.of({}), settings.ScanSettings.of({}))
 
 
 def test_hands_free_is_silent_leaves_nothing_and_loads_no_workflow(lab):

@@ -45,7 +45,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
 @pytest.fixture(autouse=True)
 def quick_previews(monkeypatch):
     monkeypatch.setattr(painter, "_started", lambda: None)
-    monkeypatch.setattr(painter, "_here", lambda image: image.concentration.tobytes())
+    monkeypatch.setattr(painter, "preview_png", lambda image: image.concentration.tobytes())
 
 
 @pytest.fixture

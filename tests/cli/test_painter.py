@@ -1,7 +1,6 @@
-"""The command's previews, which a second process draws."""
+"""The live previews, which a second process draws."""
 
 import subprocess
-import sys
 
 import pytest
 
@@ -17,12 +16,11 @@ def image(lab):
 
 @pytest.fixture
 def started(monkeypatch):
-    """The processes that a command on two cores starts, if it has not loaded Matplotlib."""
+    """The processes that a command on two cores starts."""
     found, start = [], painter._started
 
     def recorded():
         with monkeypatch.context() as patch:
-            patch.delitem(sys.modules, "matplotlib.figure", raising=False)
             patch.setattr(painter, "thread_count", lambda: 2)
             found.append(start())
         return found[-1]
@@ -33,8 +31,8 @@ def started(monkeypatch):
 
 def test_it_draws_the_same_pictures_and_ends_with_the_command(image, started, monkeypatch):
     images = [image, image.refined()]
-    expected = [each.plot().png() for each in images]
-    monkeypatch.delattr(painter, "_here")
+    expected = list(map(painter.preview_png, images))
+    monkeypatch.delattr(painter, "preview_png")
     with painter.painter() as paint:
         assert list(map(paint, images)) == expected
     assert started[0].poll() is not None
@@ -43,7 +41,7 @@ def test_it_draws_the_same_pictures_and_ends_with_the_command(image, started, mo
 def test_the_command_draws_for_itself_once_the_other_process_has_died(image, started):
     with painter.painter() as paint:
         started[0].kill()
-        assert paint(image) == paint(image) == image.plot().png()
+        assert paint(image) == paint(image) == painter.preview_png(image)
 
 
 def test_it_does_not_outlive_a_killed_command(started):
@@ -53,8 +51,7 @@ def test_it_does_not_outlive_a_killed_command(started):
 
 
 def test_one_core_means_one_process(monkeypatch):
-    monkeypatch.delitem(sys.modules, "matplotlib.figure", raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("started a process"))
     with painter.painter() as paint:
-        assert paint is painter._here
+        assert paint is painter.preview_png

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from scipy.fft import dctn
@@ -85,6 +86,14 @@ def test_the_factors_are_exact_on_their_directions_and_survive_a_file(
     assert relative(ut @ ut.T, np.eye(len(ut))) < 1e-3
     assert relative(ut @ A, model.s[:, None] * model.vt) < 1e-5
     assert model.s[0] == pytest.approx(np.linalg.norm(A, 2), rel=0.1)
+
+
+def test_a_model_that_was_stored_without_its_aliasing_has_it(calibrations):
+    (model := calibrations[1]).save(Path("model.h5"))
+    assert Model.load(Path("model.h5")).aliasing == model.aliasing > 0
+    with h5py.File("model.h5", "r+") as file:
+        del file.attrs["aliasing"]
+    assert Model.load(Path("model.h5")).aliasing == model.aliasing
 
 
 def test_a_matrix_over_the_budget_loses_its_weakest_rows(calibrations, monkeypatch):

@@ -9,6 +9,7 @@ import lab as labs
 from literal import relative
 from mpirecon.io.inputs import open_scan
 from mpirecon.io.scan import Source
+from mpirecon.noise import averaging
 from mpirecon.runtime import arrays
 from mpirecon.runtime.errors import InputError
 
@@ -56,3 +57,9 @@ def test_a_frame_that_is_not_finite_is_named(lab, value):
     lab.frames[2, 1, 5] = value
     with pytest.raises(InputError, match="frame 3 of channel 2 holds NaN"):
         opened(lab).mean_spectra([np.arange(5)], 1, BINS)
+
+
+@pytest.mark.parametrize("groups", [1, 3, 24])
+def test_the_median_of_the_groups_is_numpys(groups):
+    rows = np.random.default_rng(0).standard_normal((9, groups))
+    np.testing.assert_array_equal(averaging._medians(rows), np.median(rows, axis=1))

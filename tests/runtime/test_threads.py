@@ -159,7 +159,7 @@ def test_a_pause_counts_as_rest(monkeypatch):
 
 def test_blas_gets_its_threads_back_whichever_caller_leaves_last():
     def counts():
-        return {each["num_threads"] for each in threads._blas().info()}
+        return {each["num_threads"] for each in threads._blas("scipy.linalg" in sys.modules).info()}
 
     with threadpool_limits(2, "blas"):
         before = counts()  # CVXPY, in other tests, brings a BLAS that has only one.

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import mpirecon
 from literal import algorithm_1, relative
 from mpirecon.forward.linalg import sparse_rows, sparse_svd
+from mpirecon.forward.linalg.implicit import Implicit
 from mpirecon.forward.operators import Factors
 from mpirecon.methods import rsvd1
 from mpirecon.methods.table import Options
@@ -47,6 +48,19 @@ def test_live_rsvd1_gives_the_image_of_any_other_call(monkeypatch):
     y, alphas = (matrix @ rng.random(21))[None], np.array([1e-3])
     live, usual = (rsvd1.on_factors(factors, Options(live=e))(y, alphas) for e in (True, False))
     assert 0 < relative(live.images, usual.images) < 1e-4
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.integers(0, 9), st.floats(0, 1))
+def test_sparse_rows_multiply_as_the_dense_matrix_does(height, width, count, density):
+    matrix = scipy.sparse.random_array((height, width), density=density, rng=0, dtype="f4").tocsr()
+    rows = sparse_rows.SparseRows(matrix.indptr, matrix.indices, matrix.data, width)
+    ours, rng = Implicit(matrix.shape, rows.times, rows.transposed_times), np.random.default_rng(0)
+    dense, x, y = matrix.toarray(), rng.random((width, count)), rng.random((count, height))
+    np.testing.assert_allclose(ours @ x, dense @ x, rtol=1e-12)
+    np.testing.assert_allclose(y @ ours, y @ dense, rtol=1e-12)
+    np.testing.assert_allclose(ours.T @ np.ones(height), dense.sum(axis=0, dtype=float), rtol=1e-12)
+    with pytest.raises(ValueError, match=f"length {width}"):
+        ours @ np.ones(width + 1)
 
 
 def test_two_threads_share_the_sparse_left_vectors(monkeypatch):

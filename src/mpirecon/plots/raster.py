@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from mpirecon.plots.page import DPI, MARGIN, WIDTH, Box, Heading, text_height
-from mpirecon.plots.planes import axis_label
+from mpirecon.plots.ticks import Ruler
 from mpirecon.plots.views import Cut, Views
 from mpirecon.runtime.arrays import Array
 
@@ -19,17 +19,19 @@ _VIRIDIS = (
     "440154 471669 472a79 433c84 3c4d8a 355d8c 2e6c8e 287a8e 23898d "
     "1e978a 20a585 2eb27c 45bf6f 64cb5d 88d547 afdc2e d7e219 fde724"
 )
+_FONTS = "mpl-data/fonts/ttf"
 _IN_THE_FONT = re.compile("[\n -~\xa0-ɏΑ-Ρα-ω‐-…−]*")
 _TICK, _GAP = 0.028, 0.025  # Inches.
+_PITCH_ACROSS, _PITCH_UP = 0.3, 0.15  # The least from tick to tick.
 
 
 @cache
 def _font(points: float, bold: bool = False) -> ImageFont.FreeTypeFont:
     """Matplotlib's own, which is found without loading that."""
     package = importlib.util.find_spec("matplotlib")
-    folder = Path((package and package.origin) or "").parent / "mpl-data/fonts/ttf"
+    folder = Path((package and package.origin) or "").parent / _FONTS
     file = folder / f"DejaVuSans{'-Bold' * bold}.ttf"
-    return ImageFont.truetype(file, points * DPI / 72, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.FreeTypeFont(file, points * DPI / 72, layout_engine=ImageFont.Layout.BASIC)
 
 
 def coloured(shares: Array) -> Array:
@@ -38,18 +40,6 @@ def coloured(shares: Array) -> Array:
     places = np.linspace(0, 1, known.shape[1])
     colours = np.stack([np.interp(np.nan_to_num(shares), places, each) for each in known], axis=-1)
     return np.asarray(colours.round(), np.uint8)
-
-
-def round_numbers(low: float, high: float, most: int, whole: bool = False) -> Array:
-    """The multiples of 1, 2 or 5 times a power of ten, at most `most` of which span the range."""
-    least = max((high - low) / most, whole)
-    steps = 10.0 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
-    step = steps[steps >= least][0]
-    return np.asarray(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) + 0.0)
-
-
-def _spelled(number: float) -> str:
-    return f"{number:g}".replace("-", "−")
 
 
 class _Raster:
@@ -90,41 +80,38 @@ class _Raster:
         picture = Image.fromarray(coloured(shares[::-1]))
         self.image.paste(picture.resize(size, Image.Resampling.NEAREST), (left, top))
 
-    def _scale_across(self, box: Box, ends: Array, ticks: Array, label: str) -> None:
+    def _scale_across(self, box: Box, scale: Ruler) -> None:
         left, bottom = box[0], box[1] + box[3]
-        for tick in ticks:
-            at = left + box[2] * (tick - ends[0]) / np.ptp(ends)
+        for text, inches in scale.ticks(box[2], _PITCH_ACROSS).items():
+            at = left + inches
             self._pen.line([self._pixels(at, bottom), self._pixels(at, bottom + _TICK)], "black")
-            self._label(at, bottom + _TICK + _GAP, _spelled(tick), 7, "mt")
-        self._label(left + box[2] / 2, bottom + 0.16, label, 7.5, "ma")
+            self._label(at, bottom + _TICK + _GAP, text, 7, "mt")
+        self._label(left + box[2] / 2, bottom + 0.16, scale.label, 7.5, "ma")
 
-    def _scale_up(self, box: Box, ends: Array, ticks: Array, label: str, side: int) -> None:
+    def _scale_up(self, box: Box, scale: Ruler, side: int) -> None:
         """On the left for the side −1, and on the right for 1."""
         edge, bottom = box[0] + box[2] * (side > 0), box[1] + box[3]
         tip, start = edge + side * _TICK, edge + side * (_TICK + _GAP)
-        for tick in ticks:
-            at = bottom - box[3] * (tick - ends[0]) / np.ptp(ends)
+        for text, inches in (ticks := scale.ticks(box[3], _PITCH_UP)).items():
+            at = bottom - inches
             self._pen.line([self._pixels(edge, at), self._pixels(tip, at)], "black")
-            self._label(start, at, _spelled(tick), 7, "lm" if side > 0 else "rm")
-        widest = max((_font(7).getlength(_spelled(tick)) for tick in ticks), default=0) / DPI
-        self._upright_label(start + side * (widest + 0.08), bottom - box[3] / 2, label)
+            self._label(start, at, text, 7, "lm" if side > 0 else "rm")
+        widest = max(map(_font(7).getlength, ticks)) / DPI
+        self._upright_label(start + side * (widest + 0.08), bottom - box[3] / 2, scale.label)
 
     def cut(self, cut: Cut, views: Views) -> None:
         self._picture(cut.box, cut.values / views.top)
         self._label(*cut.title_place, cut.title, 8, "md")
-        grid = views.grid
-        for axis, length in zip(cut.plane or (), cut.box[2:], strict=False):
-            ends, most = grid.edges(axis)[[0, -1]], 4 + (length > 1.5)
-            ticks = round_numbers(ends[0], ends[1], int(most), whole=not grid.field_of_view_mm)
-            if cut.plane and axis == cut.plane[0]:
-                self._scale_across(cut.box, ends, ticks, axis_label(grid, axis))
-            else:
-                self._scale_up(cut.box, ends, ticks, axis_label(grid, axis), -1)
+        if cut.plane:
+            across, up = (Ruler.along(views.grid, axis) for axis in cut.plane)
+            self._scale_across(cut.box, across)
+            self._scale_up(cut.box, up, -1)
 
     def bar(self, views: Views) -> None:
         self._picture(views.bar, np.linspace(0, 1, 256)[:, None])
-        ends = np.array([0, views.top])
-        self._scale_up(views.bar, ends, round_numbers(0, views.top, 4), views.unit, 1)
+        power = 0 if 0.05 < views.top < 1e4 else int(np.floor(np.log10(views.top)))
+        top, unit = views.top / 10.0**power, f"1e{power} " * bool(power) + views.unit
+        self._scale_up(views.bar, Ruler(0, top, unit), 1)
 
 
 def raster_png(heading: Heading, views: Views) -> bytes | None:

@@ -1,10 +1,7 @@
 """A barrier for compiled threads that meet every few microseconds, and never wait long."""
 
-from typing import Any
-
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.kernels.atomics import observe, publish

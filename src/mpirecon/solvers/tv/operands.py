@@ -13,6 +13,10 @@ class Blend(NamedTuple):
     matrix: Array
     transposed: Array
 
+    @classmethod
+    def of(cls, matrix: Array) -> "Blend":
+        return cls(len(matrix), len(matrix.T), matrix.ravel(), matrix.T.ravel())
+
 
 class Lattice(NamedTuple):
     """See `Cells` and `Stencils`."""

@@ -53,7 +53,7 @@ class PrimalDual:
     def __init__(self, operator: Operator, stencils: Stencils, b: Array) -> None:
         self.operator, self.stencils, self.b = operator, stencils, b
         cells, count = operator.cells, len(b) * operator.tracers
-        blends = tuple(Blend(len(e), len(e.T), e.ravel(), e.T.ravel()) for e in cells.blends)
+        blends = tuple(map(Blend.of, cells.blends))
         self._lattice = Lattice(blends, cells.ceiling, stencils.strides, stencils.scales)
         image, state, pull, paid = aligned_zeros(4, count, len(cells.ceiling))
         fields = aligned_zeros(count, FIELDS, len(cells.ceiling))
