@@ -8,7 +8,6 @@ those of whole processes, with the files in the page cache and the kernels compi
 
 import compileall
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -67,17 +66,18 @@ def main(folder: Path) -> None:
             )
             theirs = np.load(Path(work, "recipe.npy")).reshape(TWIN_SHAPE)
             ours = mpirecon.load(Path(work, "image.nii.gz")).concentration
-    plain, first, later, two = map(statistics.median, zip(*rounds[1:], strict=True))
+    plain, first, later, two = np.transpose(rounds[1:])
     truth = stored_truth(scan, TWIN_SHAPE)
     assert truth is not None
 
-    def row(name: str, taken: float, target: float | None, image: Array) -> str:
-        verdict = f"{target}, {'met' if taken <= target * plain else 'MISSED'}" if target else ""
-        psnr = score(image, truth)["psnr_db"]
-        return f"| {name} | {taken:.1f} | {taken / plain:.2f} | {verdict} | {psnr:.1f} |"
+    def row(name: str, taken: Array, target: float | None, image: Array) -> str:
+        ratio, psnr = np.median(taken) / np.median(plain), score(image, truth)["psnr_db"]
+        verdict = f"{target}, {'met' if ratio <= target else 'MISSED'}" if target else ""
+        times = f"{np.median(taken):.2f} | {taken.min():.2f} to {taken.max():.2f}"
+        return f"| {name} | {times} | {ratio:.2f} | {verdict} | {psnr:.1f} |"
 
     print(f"The twin's cone, on {hardware()}\n")
-    print("| Work | Seconds | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|")
+    print("| Work | Seconds | Range | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|---|")
     print(row("The recipe", plain, None, theirs))
     print(row("`mpirecon reconstruct`, first scan", first, 5, ours))
     print(row("`mpirecon reconstruct`, a further scan", later, 1, ours))
