@@ -6,6 +6,7 @@ values each, so that this is no second pass over the file.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -126,8 +127,8 @@ def _glance(read: _Reader) -> tuple[Array, int]:
     scan, frames = read.scan, np.arange(read.scan.frames)
     if len(read.known) == scan.frames:
         return _is_flat(read(frames)), 0
-    sample = read(np.array(list(read.known)))
-    height = np.abs(sample - sample[..., :1].astype(np.result_type(sample, np.float32))).max(axis=0)
+    floats = (np.asarray(each, np.result_type(each, np.float32)) for each in read.known.values())
+    height = reduce(np.maximum, (np.abs(each - each[..., :1]) for each in floats))
     channel, peak = map(int, np.unravel_index(height.argmax(), height.shape))
     start = max(0, peak % scan.stored_values - _WINDOW // 2)
     windows = scan.excerpt(frames, [channel], slice(start, start + _WINDOW))
