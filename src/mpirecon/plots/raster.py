@@ -30,7 +30,7 @@ def _font(points: float, bold: bool = False) -> ImageFont.FreeTypeFont:
     """Matplotlib's own, which is found without loading that."""
     package = importlib.util.find_spec("matplotlib")
     folder = Path((package and package.origin) or "").parent / _FONTS
-    file = folder / f"DejaVuSans{'-Bold' * bold}.ttf"
+    file = str(folder / f"DejaVuSans{'-Bold' * bold}.ttf")
     return ImageFont.FreeTypeFont(file, points * DPI / 72, layout_engine=ImageFont.Layout.BASIC)
 
 
