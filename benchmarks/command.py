@@ -59,6 +59,7 @@ def main(folder: Path) -> None:
             rounds.append(
                 [
                     seconds(work, recipe, calibration, scan, snr, "recipe.npy"),
+                    seconds(work, recipe, calibration, scan, snr, "again.npy"),
                     seconds(work, *command, scan, "-o", "image.nii.gz"),
                     seconds(work, *command, further, "-o", "image.nii.gz"),
                     seconds(work, *command, third, fourth, "-o", "images"),
@@ -66,7 +67,7 @@ def main(folder: Path) -> None:
             )
             theirs = np.load(Path(work, "recipe.npy")).reshape(TWIN_SHAPE)
             ours = mpirecon.load(Path(work, "image.nii.gz")).concentration
-    plain, first, later, two = np.transpose(rounds[1:])
+    plain, again, first, later, two = np.transpose(rounds[1:])
     truth = stored_truth(scan, TWIN_SHAPE)
     assert truth is not None
 
@@ -79,6 +80,7 @@ def main(folder: Path) -> None:
     print(f"The twin's cone, on {hardware()}\n")
     print("| Work | Seconds | Range | Ratio | Target | PSNR (dB) |\n|---|---|---|---|---|---|")
     print(row("The recipe", plain, None, theirs))
+    print(row("the recipe again, in the memory that it has just freed", again, None, theirs))
     print(row("`mpirecon reconstruct`, first scan", first, 5, ours))
     print(row("`mpirecon reconstruct`, a further scan", later, 1, ours))
     print(row("each scan more in the same call", two - later, 1, ours))
