@@ -72,10 +72,8 @@ class _Raster:
         self.image.paste("black", (x - mask.width // 2, y - mask.height // 2), mask)
 
     def _picture(self, box: Box, shares: Array) -> None:
-        (left, top), (right, bottom) = (
-            self._pixels(*box[:2]),
-            self._pixels(*np.add(box[:2], box[2:])),
-        )
+        left, top = self._pixels(box[0], box[1])
+        right, bottom = self._pixels(box[0] + box[2], box[1] + box[3])
         size = max(1, right - left), max(1, bottom - top)
         picture = Image.fromarray(coloured(shares[::-1]))
         self.image.paste(picture.resize(size, Image.Resampling.NEAREST), (left, top))

@@ -1,7 +1,7 @@
 """Kernels that run without Numba once they have been compiled.
 
-Numba takes longer to load than a hands-free image spends in its kernels. So their machine code is
-kept in the cache, and LLVM alone links it. Such a kernel allocates nothing and returns nothing.
+Loading Numba would add a quarter to the time of a hands-free image. So their machine code is kept
+in the cache, and LLVM alone links it. Such a kernel allocates nothing and returns nothing.
 """
 
 import ctypes

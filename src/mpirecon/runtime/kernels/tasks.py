@@ -1,4 +1,4 @@
-"""Numbered tasks that compiled threads take in turn, in phases of some microseconds each.
+"""Numbered tasks that compiled threads take in turn, in phases of under a millisecond.
 
 A thread takes a task only when it can start. So one that waits holds up no other, and a single
 thread can do them all.
