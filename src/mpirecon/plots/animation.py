@@ -8,7 +8,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from mpirecon.io.images.reconstruction import Reconstruction
-from mpirecon.io.marks import FORMAT_VERSION, SIMULATED_NOTICE
 from mpirecon.plots.canvas import Sheet, styled
 from mpirecon.plots.colours import Scale, overlay, tracer_scales
 from mpirecon.plots.page import BAR, BELOW, LEFT, WIDTH, Heading
@@ -70,7 +69,7 @@ def write_gif(path: Path, series: Reconstruction, title: str, warnings: Sequence
     )
     timed = times.unit == "s" and len(times.time) > 1
     step = 1e3 * every * np.median(np.diff(times.time)) if timed else _UNTIMED_MS
-    comment = f"mpirecon format {FORMAT_VERSION}" + f"; {SIMULATED_NOTICE}" * series.simulated
+    comment = sheet.heading.mark
     next(frames).save(
         path, "GIF", save_all=True, append_images=frames, loop=0, comment=comment, optimize=False,
         duration=int(np.clip(round(step, -1), _SHORTEST_MS, _LONGEST_MS)),

@@ -24,6 +24,13 @@ def aligned_zeros(*shape: int, dtype: type = np.float32) -> Array:
     return spare[-spare.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
+def filled(rows: Array, width: int, dtype: type = np.float32) -> Array:
+    """An aligned copy, with zeros up to `width` along the last axis."""
+    wider = aligned_zeros(*rows.shape[:-1], width, dtype=dtype)
+    wider[..., : rows.shape[-1]] = rows
+    return wider
+
+
 def along_axes(matrices: Sequence[Array], volumes: Array) -> Array:
     """Apply one matrix along each of the last three axes."""
     lines = volumes.reshape(-1, volumes.shape[-1]) @ matrices[2].T

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpirecon.runtime.arrays import Array, aligned_zeros, blocks
+from mpirecon.runtime.arrays import Array, aligned_zeros, blocks, filled
 from mpirecon.runtime.kernels.machine_code import machine_code
 from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.team import Team
@@ -44,8 +44,7 @@ class Packed(NamedTuple):
         return cls(digits, np.pad(np.hstack(units), (0, -rows % 4)))
 
     def times(self, vector: Array) -> Array:
-        filled, out = aligned_zeros(self.digits.shape[1]), np.empty(len(self.units), np.float32)
-        filled[: len(vector)] = vector
+        x, out = filled(vector, self.digits.shape[1]), np.empty(len(self.units), np.float32)
         team = Team(thread_count())
-        team.run(partial(_products, self.digits, filled, out), shares(len(out), team.size, 4))
+        team.run(partial(_products, self.digits, x, out), shares(len(out), team.size, 4))
         return np.asarray(out * self.units)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpirecon.runtime.arrays import Array, aligned_zeros
+from mpirecon.runtime.arrays import Array, aligned_zeros, filled
 from mpirecon.runtime.kernels.machine_code import machine_code
 from mpirecon.runtime.threads import results_of
 
@@ -39,9 +39,7 @@ def _in_fours(vectors: Array, length: int) -> Array:
     if vectors.ndim != 2 or len(vectors) != length:
         raise ValueError(f"Expected columns of length {length}, not the shape {vectors.shape}.")
     count = vectors.shape[1]
-    filled = aligned_zeros(length, count + -count % 4 if count > 1 else count, dtype=float)
-    filled[:, :count] = vectors
-    return filled
+    return filled(vectors, count + -count % 4 if count > 1 else count, float)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
+from mpirecon.runtime.kernels.vectors import data_of
+
 
 def _slot(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(array.data, [values[1]])
+    return builder.gep(data_of(context, builder, signature, values), [values[1]])
 
 
 @intrinsic

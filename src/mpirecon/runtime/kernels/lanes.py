@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from mpirecon.runtime.kernels.target import LANES
-from mpirecon.runtime.kernels.vectors import VECTOR, ZEROS, Vectors
+from mpirecon.runtime.kernels.vectors import VECTOR, ZEROS, Vectors, data_of
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -38,7 +38,7 @@ for _sign, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """The data of the first argument, which is indexed as if it were flat by the second."""
-    return context.make_array(signature.args[0])(context, builder, values[0]).data, values[1]
+    return data_of(context, builder, signature, values), values[1]
 
 
 @intrinsic

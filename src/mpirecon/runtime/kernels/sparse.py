@@ -10,6 +10,7 @@ from numba import njit, types, uint32, uint64
 from numba.extending import intrinsic
 
 from mpirecon.runtime.arrays import Array
+from mpirecon.runtime.kernels.vectors import data_of
 
 _FOUR = ir.VectorType(ir.DoubleType(), 4)
 
@@ -20,7 +21,7 @@ def _add_four(_: Any, out: Any, factor: Any, given: Any, at: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def four(place: int) -> Any:
-            data = context.make_array(signature.args[place])(context, builder, values[place]).data
+            data = data_of(context, builder, signature, values, place)
             return builder.bitcast(builder.gep(data, [values[3]]), _FOUR.as_pointer())
 
         factors = _FOUR(ir.Undefined)

@@ -13,6 +13,11 @@ ZEROS = VECTOR(None)
 _SUFFIX = f"v{LANES}f32"
 
 
+def data_of(context: Any, builder: Any, signature: Any, values: Any, place: int = 0) -> Any:
+    """The address of the first value in an intrinsic's array argument."""
+    return context.make_array(signature.args[place])(context, builder, values[place]).data
+
+
 class Vectors:
     """Emits vector operations on 2-D float32 arrays, each a pair of Numba type and value."""
 

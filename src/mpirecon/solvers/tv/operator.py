@@ -9,7 +9,7 @@ import numpy as np
 
 from mpirecon.acquisition.windows import Windows
 from mpirecon.forward.linalg.norms import operator_norm
-from mpirecon.runtime.arrays import Array, aligned_zeros
+from mpirecon.runtime.arrays import Array, aligned_zeros, filled
 from mpirecon.runtime.kernels.machine_code import machine_code
 from mpirecon.runtime.threads import run_together, shares, thread_count
 from mpirecon.solvers.packed import Packed
@@ -62,13 +62,6 @@ class Block:
         common = *self.packed, *given, duals
         run_together(_there_and_back, [(*common, b, *p) for b, p in zip(backs, parts, strict=True)])
         return duals[:, :rank], backs[..., :columns].sum(axis=0)
-
-
-def filled(rows: Array, width: int) -> Array:
-    """In float32, with zeros up to `width`."""
-    wider = aligned_zeros(len(rows), width)
-    wider[:, : rows.shape[1]] = rows
-    return wider
 
 
 class Operator:

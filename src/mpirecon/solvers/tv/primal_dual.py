@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from mpirecon.forward.projection import linear_gains
-from mpirecon.runtime.arrays import Array, aligned_zeros
+from mpirecon.runtime.arrays import Array, aligned_zeros, filled
 from mpirecon.runtime.kernels.machine_code import machine_code
 from mpirecon.runtime.kernels.target import LANES
 from mpirecon.runtime.threads import blas_on_own_thread, run_together, shares, thread_count
 from mpirecon.solvers.tv.cells import FIELDS, Stencils
 from mpirecon.solvers.tv.drive import SHARE, DriveChange
 from mpirecon.solvers.tv.operands import Blend, Dual, Lattice, Pass, Primal, Voxels
-from mpirecon.solvers.tv.operator import Block, Operator, filled
+from mpirecon.solvers.tv.operator import Block, Operator
 
 _ROUND = 20  # Iterations between two settings of the step size.
 _RELAXATION = 1.7
