@@ -59,6 +59,9 @@ GAIN_ERROR = 0.002
 # The relative error of the signal from outside the grid: that of the extended functions, against
 # the simulator's. Counting it gains 7 dB beside a hot organ.
 MARGIN_ERROR = 0.2
+# The part of it that each row has by itself. With a liver wholly outside, it gains 4 dB, and the
+# total is 30 % off and not 200 %. At 0.2, a liver that is half outside loses by it.
+MARGIN_ROW_ERROR = 0.1
 # What the grid and the prior leave of the signal on a good day, at the most.
 MODEL_ERROR = 0.01
 # Rows that are pooled. One step then tells their standard deviation to 12 %.
@@ -112,6 +115,9 @@ INFLATION = 2.0
 # Scores within this share of the lowest are equal, and the larger α wins. A faint object lowers the
 # score by less than that, so the share is of that fall if it is smaller.
 TIE = 0.01
+# The margin's error counts as no more than so many times the misfit. Without a bound, α can grow
+# until a tumour beside a hot organ outside is gone. From 2 to 3, the images hardly change.
+MOST_IMITATED = 2.0
 
 # Films.
 

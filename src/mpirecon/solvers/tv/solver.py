@@ -10,7 +10,8 @@ bias that noise and positivity leave. It is 0 over level = LEVEL·peak + NOISE_L
 does not pull on blood. `noise` is the amount in a voxel whose signal equals the misfit's RMS.
 
 The prior is not convex, and w would hold at zero a faint level that is not yet there. So the
-iteration comes down from a larger λ, and starts without w.
+iteration comes down from a larger λ, and its first round is without w. More such rounds would give
+an even level the time to take up what the strong prior leaves of the other signal.
 The data are divided by their norm, so α = λ / `operator.unit` has no unit.
 """
 
@@ -31,7 +32,7 @@ from mpirecon.solvers.tv.operator import CellOperator, RightVectors
 # For each round: a factor on the step, where long ones travel and short ones settle, and one on λ.
 _STRIDES = 3, 2, 1, 0.4, 0.1, 0.5, 1.5, 0.5, 0.1
 _DESCENT = 64, 16, 8, 4, 2, 1, 1, 1, 1
-_WITHOUT_W = 2  # Rounds.
+_ROUGH_ROUNDS = 4
 _STRONG_ALPHA = 0.02  # The descent starts no higher. Beyond it, small objects vanish.
 _WARM_STRIDES = 1, 0.15  # From one α to the next.
 _BATCH_BYTES = 1 << 28
@@ -87,14 +88,14 @@ class TotalVariation:
     def _whitened(self, b: Array) -> Array:
         return by_blocks(self.problem, [w.transform for w in self.problem.whitened], b)
 
-    def _solved(self, y: Array, alphas: Array) -> tuple[Array, ...]:
+    def _solved(self, y: Array, alphas: Array, rounds: int = len(_STRIDES)) -> tuple[Array, ...]:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b, beyond, sizes = projected(self.problem, y)
         b = np.broadcast_to(self._whitened(b), (len(alphas), self.operator.size))
         state, highest = TvIteration(self.operator, b), np.maximum(alphas, _STRONG_ALPHA)
-        for index in np.arange(len(_STRIDES)).repeat(self.operator.effort):
+        for index in np.arange(rounds).repeat(self.operator.effort):
             penalties = np.minimum(_DESCENT[index] * alphas, highest) * self.operator.unit
-            self._round(state, penalties, _STRIDES[index], bool(index >= _WITHOUT_W))
+            self._round(state, penalties, _STRIDES[index], with_w=index > 0)
         misfits = b - state.fit
         left = by_blocks(self.problem, [w.inverse for w in self.problem.whitened], misfits)
         residuals = np.sqrt(np.square(left).sum(axis=1) + beyond) * sizes
@@ -110,6 +111,11 @@ class TotalVariation:
         ]
         fine, residuals, misfits = map(np.concatenate, zip(*solved, strict=True))
         return Solution(self._voxels(fine), fine=fine, residuals=residuals, misfits=misfits)
+
+    def rough(self) -> Array:
+        """The problem's own image under a strong prior, which is enough to tell where tracer is."""
+        fine = self._solved(self.problem.y[None], np.array([_STRONG_ALPHA]), _ROUGH_ROUNDS)[0]
+        return np.asarray(self._voxels(fine)[0])
 
     def continuation(self) -> Continuation:
         """The same iteration, carried on from one α to the next."""
@@ -129,7 +135,6 @@ class TotalVariation:
                 misfits=state.fit - b,
                 images=self._voxels(self._cells(state, ones)),
                 strength=float(penalties[0] / max(state.noise_gradient()[0], 1e-300)),
-                outside=self.operator.outside(self.cells.amounts(state.volumes[:1])),
             )
 
         return advance
