@@ -103,6 +103,9 @@ LEVEL = 0.015
 # What is added to that level, in units of the noise. Without it, a faint scan's noise passes for a
 # level. At 1, blood in a noisy scan is lost.
 NOISE_LEVEL = 0.3
+# The share of the squared misfit that an even level must explain, to stay where w has erased it.
+# A false level that fills the grid has explained up to 0.12.
+LEVEL_GAIN = 0.15
 # The cost of a step in the margin, whose planes lie further apart. At 1, a hot organ outside loses
 # several dB. At 0.06, a pool inside does.
 MARGIN_SMOOTHING = 0.2
@@ -133,18 +136,16 @@ BLEND_ERROR = 1e-3
 
 # Intervals.
 
-# Of the concentration around a voxel. From 0.15 to 0.4, as many intervals hold.
-VOXEL_ERROR = 0.2
+# Of the concentration around a voxel. At 0.2, as many intervals hold, and they are a tenth wider.
+VOXEL_ERROR = 0.1
 # The variance of what a voxel may hide, over that of the amount whose signal equals the noise. At
-# 1, a noisy calibration's intervals hold 83 % of the time, not 92 %.
-HIDDEN = 2.0
+# 0.2, a noisy calibration's intervals hold 90 % of the time, not 93 %.
+HIDDEN = 1.0
 # The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
 BLUR = 0.7
-# What a border may have lost, over what a deconvolution moves back. That cannot tell on which side
-# the iron of a cut voxel lies. At 4, intervals are wider, and hardly more hold.
-SPILL = 3.0
-# The iron of an even level that may be missing, over that which is seen outside the grid. Without
-# it, no interval holds on a body that fills the grid. At 4, one long body in four misses.
-UNSEEN_LEVEL = 8.0
-# The level that may be missing, over that on the border. A third of the true one has been read.
-MISSING_LEVEL = 3.0
+# How much more a small object has lost across its border than a deconvolution moves back. With a
+# fixed factor of 2, tight labels hold less often, and those that cut through tracer are wider.
+SPILL = 10.0
+# The even level that may be missing, over the hint of it. At 2.5, a long body's intervals hold
+# 83 % of the time, not 92 %.
+MISSING_LEVEL = 3.5

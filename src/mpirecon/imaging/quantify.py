@@ -74,9 +74,10 @@ class Quantifier:
     @cached_property
     def _posterior(self) -> Posterior:
         problem, solution = self.inversion.problem, self.inversion.solution
-        assert solution.misfits is not None
+        assert solution.misfits is not None and solution.cleared is not None
         image = solution.images.reshape(-1, *problem.margin.wide(problem.space.grid.shape))
-        return Posterior(problem, image, solution.misfits[0], self.inversion.validated.outside)
+        outside = self.inversion.validated.outside
+        return Posterior(problem, image, solution.misfits[0], outside, solution.cleared[0])
 
     @cached_property
     def image(self) -> Reconstruction:
@@ -132,7 +133,10 @@ class Quantifier:
 
         posterior = self._posterior
         lag = lags(problem, self.inversion.given.calibrations[0].scan, posterior.image, shares)
-        amounts = whole = posterior.estimate(shares, lag.hidden)
+        whole, fine = posterior.estimate(shares, lag.hidden), self.inversion.solution.fine
+        if fine is not None and not group:  # A film has no cells.
+            whole = whole._replace(iron=labels.cell_sums(space.grid, problem.margin.inside(fine)))
+        amounts = whole
         if (bound := lag.is_bound & (whole.iron > whole.limit)[0].any(axis=0)).any():
             others = (text for text in result.diagnostics if code_of(text) not in _ALSO_OF_BOUND)
             result = replace(result, diagnostics=tuple(others))

@@ -22,6 +22,7 @@ class Solution:
         fine: (images, tracers, z, y, x), if the method has a finer grid. With the margin.
         residuals: ‖Ax − y‖ of `fine`.
         misfits: What that leaves of the data, along the singular vectors of `Problem.whitened`.
+        cleared: (images, tracers): the even level that the penalty on the amount has taken away.
     """
 
     images: Array
@@ -29,6 +30,7 @@ class Solution:
     fine: Array | None = None
     residuals: Array | None = None
     misfits: Array | None = None
+    cleared: Array | None = None
 
 
 class Stage(NamedTuple):

@@ -6,11 +6,11 @@ taken as Gaussian, with the covariance D. As in kriging, a sum vᵀx̂ then errs
     √(gᵀCg + (v − Bᵀg)ᵀD(v − Bᵀg)),    where    g = (BDBᵀ + C)⁻¹BDv.
 
 C has the noise and the model's error, which grows with the signal from outside the grid. In D, each
-voxel may be off by a share of the concentration around it and by what the noise hides. Each region,
-and the whole grid, may be off by any even level.
+voxel may be off by a share of the concentration around it and by what the noise hides. Each region
+may be off by any even level.
 
-Four biases widen the side that they lie on: iron that the prior has erased, iron that
-is blurred across the border, an even level that is off, and tracer that is bound.
+Four biases widen the side that they lie on: iron that the prior has erased, iron that is blurred
+across the border, an even level of blood that is missing, and tracer that is bound.
 """
 
 from dataclasses import dataclass
@@ -26,11 +26,12 @@ from mpirecon.parameters import (
     BLUR,
     DRIFT,
     HIDDEN,
+    LEVEL,
     MARGIN_ERROR,
+    MARGIN_ROW_ERROR,
     MISSING_LEVEL,
     MODEL_ERROR,
     SPILL,
-    UNSEEN_LEVEL,
     VOXEL_ERROR,
 )
 from mpirecon.runtime.arrays import Array, along_axes, blocks
@@ -76,7 +77,9 @@ def _sums(volumes: Array, shares: Array) -> Array:
 def spill_over(images: Array, shares: Array) -> Array:
     """What each region gains when Richardson and Lucy's iteration undoes the blur of the images.
 
-    So nothing moves across a border that has no iron near it, or the same level on both sides.
+    So nothing moves across a border that has no iron near it, or the same level on both sides. A
+    few rounds bring back less of an object the smaller it is. So a share r of a region's iron
+    counts 1 + `SPILL`·r times, up to r = ½.
 
     Args:
         images: Nonnegative, as (..., z, y, x).
@@ -85,7 +88,9 @@ def spill_over(images: Array, shares: Array) -> Array:
     sharp = images
     for _ in range(_ROUNDS):
         sharp = sharp * _blurred(images / (_blurred(sharp) + 1e-30))
-    return _sums(sharp - images, shares)
+    moved = _sums(sharp - images, shares)
+    r = np.abs(moved) / np.maximum(_sums(images, shares), 2 * np.abs(moved) + 1e-30)
+    return np.asarray(moved * (1 + SPILL * r))
 
 
 def kriging_weights(B: Array, noise: Array, voxels: Array, modes: Array, v: Array) -> Array:
@@ -113,12 +118,14 @@ class Posterior:
         image: x̂ as (tracers, z, y, x), with the margin.
         misfit: r, along the singular vectors of `problem.whitened`.
         outside: The share of the signal that comes from the margin.
+        cleared: For each tracer, the even level that the prior has taken away.
     """
 
     problem: Problem
     image: Array
     misfit: Array
     outside: float
+    cleared: Array
 
     @cached_property
     def _linearised(self) -> tuple[Array, Array]:
@@ -149,25 +156,32 @@ class Posterior:
         excess = max(misfit.mean() - noise, 0)
         # A scan by itself shows that the scanner or the tracer has changed, but not its level.
         unseen = 0 if problem.referenced else min(problem.correction, DRIFT / 2)
-        errors = np.square([MODEL_ERROR / 2, problem.level_error, unseen]).sum()
+        imitated = MARGIN_ROW_ERROR * min(self.outside, 1)
+        errors = np.square([MODEL_ERROR / 2, problem.level_error, unseen, imitated]).sum()
         return noise + excess + ROUNDING**2 * energy, errors + len(misfit) * excess / (energy or 1)
 
-    def _unseen_level(self, images: Array) -> Array:
+    def _missing_level(self, images: Array, noise: Array) -> Array:
         """By how much the concentration may be too low everywhere, as (images, tracers).
 
-        The receiver hardly sees a level that goes on past the grid, and the calibration's noise
-        pulls it down. It shows as iron in the margin or on the border, and is taken to lack no more
-        than a few times what a quarter of the grid has. Less often it is too high, so half as much
-        is allowed for on that side.
+        The receiver hardly sees a level that goes on past the grid, so it reads low or is cleared.
+        Three things hint at one: the iron in the margin, the level that was cleared, and a noise
+        that would hide it. A hint under LEVEL·peak is what a scan without blood gives too, so it
+        counts for less and less.
+
+        Args:
+            images: (images, tracers, z, y, x).
+            noise: The variance of each one's data.
         """
-        margin = self.problem.margin
-        inside = margin.inside(self.image).sum()
-        outside = (self.image.sum() - inside) / (inside or 1) * images.mean(axis=_SPACE)
-        is_border = np.ones(images.shape[-3:], bool)
-        is_border[*(slice(1, -1) if count else slice(None) for count in margin.counts)] = False
-        border = images[..., is_border].sum(axis=-1) / max(is_border.sum(), 1)
-        most = MISSING_LEVEL * np.quantile(images, 0.75, _SPACE)
-        return np.asarray(np.minimum(UNSEEN_LEVEL * outside + MISSING_LEVEL * border, most))
+        B, inside = self._linearised[0], self.problem.margin.inside(self.image)
+        powers = np.einsum("ij,ij->j", B, B).reshape(len(inside), -1).mean(axis=1)
+        hidden = np.sqrt(noise[:, None] / powers) / 2
+        # A frame of a film has these in proportion to its iron.
+        scales = images.sum(axis=(1, 2, 3, 4))[:, None] / (inside.sum() or 1)
+        outside = (self.image.sum(axis=_SPACE) - inside.sum(axis=_SPACE)) / inside[0].size
+        outside = np.minimum(scales * outside, np.quantile(images, 0.75, _SPACE))  # Not an organ.
+        hint = np.sqrt(hidden**2 + outside**2 + (scales * self.cleared) ** 2)
+        doubt = hint / np.maximum(LEVEL * images.max(axis=_SPACE), hint)
+        return np.asarray(MISSING_LEVEL * hint * doubt**4)
 
     def _kriged(self, shares: Array, noise: float) -> _Kriged:
         """For each tracer in each region, with the g that suits this variance of the noise."""
@@ -205,24 +219,19 @@ class Posterior:
         images, noise = film or (self.problem.margin.inside(self.image)[None], np.zeros(1))
         least, relative = self._variances
         noise = np.maximum(noise**2, least)
-        # The whole grid is one more region, which tells how well an even level is known.
-        bound = np.append(np.broadcast_to(bound, len(shares)), 0)
-        shares = np.concatenate([shares, np.ones((1, *shares.shape[1:]), np.float32)])
         sizes, kriged = shares.sum(axis=_SPACE), self._kriged(shares, float(np.median(noise)))
         erased = 0 if film else np.maximum(kriged.shift, 0).reshape(-1, len(shares))
 
         parts = []
         for at in blocks(len(images), 64 * images[0].size):
             frames = np.asarray(images[at], float)
-            iron, spilled = _sums(frames, shares), SPILL * spill_over(frames, shares)
+            iron, spilled = _sums(frames, shares), spill_over(frames, shares)
             variance, if_empty = kriged.variances(frames, noise[at]).reshape(2, *iron.shape)
-            # The prior also erases a level that is under its own detection limit.
-            faint = _Z_LIMIT * np.sqrt(variance[..., -1:]) * sizes / sizes[-1]
-            level = self._unseen_level(frames)[..., None] * sizes
-            biases = np.broadcast_arrays(erased, spilled, faint + level, -level / 2, bound * iron)
+            level = self._missing_level(frames, noise[at])[..., None] * sizes
+            biases = np.broadcast_arrays(erased, spilled, level, -level / 3, bound * iron)
             squared = _Z_95**2 * (variance + relative * iron**2)
             below = np.sqrt(squared + np.square(np.minimum(biases, 0)).sum(axis=0))
             above = np.sqrt(squared + np.square(np.maximum(biases, 0)).sum(axis=0))
             limit = _Z_LIMIT * np.sqrt(np.maximum(if_empty, 0)) + np.maximum(-spilled, 0)
             parts.append([iron, below, above, limit])
-        return Estimate(*np.concatenate(parts, axis=1)[..., :-1])
+        return Estimate(*np.concatenate(parts, axis=1))

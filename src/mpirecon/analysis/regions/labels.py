@@ -173,6 +173,15 @@ class Labels:
             shares[rows] = label_shares(layer, labels, grid, shape[::-1])
         return shares
 
+    def cell_sums(self, grid: Grid, cells: Array) -> Array:
+        """(..., regions) of (..., z, y, x) on a finer grid, in voxels.
+
+        The cells tell on which side of a border the iron of a cut voxel lies.
+        """
+        splits = np.floor_divide(cells.shape[-3:], grid.shape)
+        shares, space = self.shares(grid, splits.tolist()), (-3, -2, -1)
+        return np.asarray(np.tensordot(cells, shares, (space, space)) / splits.prod(), float)
+
     def shown(self, shares: Array) -> Array:
         """One label for each voxel, for drawing. Smaller regions lie over larger ones.
 

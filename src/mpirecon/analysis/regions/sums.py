@@ -54,6 +54,8 @@ def with_sums(result: Reconstruction, given: Any) -> Reconstruction:
     shares = labels.shares(grid)
     weights = shares.reshape(-1, grid.voxels).astype(float)
     voxels, sums = weights.sum(axis=1), _sums(images, weights)
+    if result.fine is not None:
+        sums = labels.cell_sums(grid, result.fine).reshape(sums.shape)
     warnings = labels.diagnostics(voxels * grid.spacing.prod()) if labels.regions else [NO_OBJECT]
     if len(incomplete := labels.numbers[np.isnan(sums).any(axis=(0, 1))]):
         text = (

@@ -12,6 +12,11 @@ does not pull on blood. `noise` is the amount in a voxel whose signal equals the
 The prior is not convex, and w would hold at zero a faint level that is not yet there. So the
 iteration comes down from a larger λ, and its first round is without w. More such rounds would give
 an even level the time to take up what the strong prior leaves of the other signal.
+
+w presumes that a part of the grid is empty. So the iteration ends with a few rounds without it, and
+their image is taken if it fills the grid with more than LEVEL·peak and fits clearly better. Neither
+test will do alone: a level with no tracer in it can pass either.
+
 The data are divided by their norm, so α = λ / `operator.unit` has no unit.
 """
 
@@ -20,7 +25,7 @@ from scipy import ndimage
 
 from mpirecon.forward.problem import Problem
 from mpirecon.forward.projection import by_blocks, projected
-from mpirecon.parameters import EDGE, LEVEL, NOISE_LEVEL, SPARSITY
+from mpirecon.parameters import EDGE, LEVEL, LEVEL_GAIN, NOISE_LEVEL, SPARSITY
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.progress import progress
 from mpirecon.runtime.threads import results_of
@@ -32,6 +37,7 @@ from mpirecon.solvers.tv.operator import CellOperator, RightVectors
 # For each round: a factor on the step, where long ones travel and short ones settle, and one on λ.
 _STRIDES = 3, 2, 1, 0.4, 0.1, 0.5, 1.5, 0.5, 0.1
 _DESCENT = 64, 16, 8, 4, 2, 1, 1, 1, 1
+_FREE_STRIDES = 2, 1, 0.15  # Of the rounds without w that follow.
 _ROUGH_ROUNDS = 4
 _STRONG_ALPHA = 0.02  # The descent starts no higher. Beyond it, small objects vanish.
 _WARM_STRIDES = 1, 0.15  # From one α to the next.
@@ -88,18 +94,38 @@ class TotalVariation:
     def _whitened(self, b: Array) -> Array:
         return by_blocks(self.problem, [w.transform for w in self.problem.whitened], b)
 
-    def _solved(self, y: Array, alphas: Array, rounds: int = len(_STRIDES)) -> tuple[Array, ...]:
+    def _descended(self, b: Array, alphas: Array, rounds: int = len(_STRIDES)) -> TvIteration:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
-        b, beyond, sizes = projected(self.problem, y)
         b = np.broadcast_to(self._whitened(b), (len(alphas), self.operator.size))
         state, highest = TvIteration(self.operator, b), np.maximum(alphas, _STRONG_ALPHA)
         for index in np.arange(rounds).repeat(self.operator.effort):
             penalties = np.minimum(_DESCENT[index] * alphas, highest) * self.operator.unit
             self._round(state, penalties, _STRIDES[index], with_w=index > 0)
-        misfits = b - state.fit
+        return state
+
+    def _fills_grid(self, volumes: Array) -> Array:
+        """For each image, whether nine tenths of the grid have more than LEVEL·peak."""
+        cells = self.cells.unpadded(volumes).sum(axis=1)
+        lowest = np.quantile(self.problem.margin.inside(cells), 0.1, _SPACE)
+        return np.asarray(lowest > LEVEL * cells.max(axis=_SPACE))
+
+    def _solved(self, y: Array, alphas: Array) -> tuple[Array, ...]:
+        b, beyond, sizes = projected(self.problem, y)
+        state = self._descended(b, alphas)
+        fine, misfits = self._cells(state, sizes), state.b - state.fit
+
+        for stride in np.repeat(_FREE_STRIDES, self.operator.effort):
+            self._round(state, alphas * self.operator.unit, stride, with_w=False)
+        free, free_misfits = self._cells(state, sizes), state.b - state.fit
+        with_w, without_w = np.square([misfits, free_misfits]).sum(axis=2)
+        is_filled = self._fills_grid(state.volumes) & (with_w > (1 + LEVEL_GAIN) * without_w)
+        fine[is_filled], misfits[is_filled] = free[is_filled], free_misfits[is_filled]
+        cleared = np.median(self.problem.margin.inside(free - fine), (-3, -2, -1))
+        cleared = np.maximum(cleared, 0) * (without_w < with_w)[:, None]
+
         left = by_blocks(self.problem, [w.inverse for w in self.problem.whitened], misfits)
         residuals = np.sqrt(np.square(left).sum(axis=1) + beyond) * sizes
-        return self._cells(state, sizes), residuals, misfits * sizes[:, None]
+        return fine, residuals, misfits * sizes[:, None], cleared
 
     def solve(self, y: Array, alphas: Array) -> Solution:
         """An image for each α. `y` has one row for all of them, or one row for each."""
@@ -109,13 +135,14 @@ class TotalVariation:
         solved = [
             self._solved(y if len(y) == 1 else y[at], alphas[at]) for at in progress(batches, "tv")
         ]
-        fine, residuals, misfits = map(np.concatenate, zip(*solved, strict=True))
-        return Solution(self._voxels(fine), fine=fine, residuals=residuals, misfits=misfits)
+        fine, residuals, misfits, cleared = map(np.concatenate, zip(*solved, strict=True))
+        return Solution(self._voxels(fine), {}, fine, residuals, misfits, cleared)
 
     def rough(self) -> Array:
         """The problem's own image under a strong prior, which is enough to tell where tracer is."""
-        fine = self._solved(self.problem.y[None], np.array([_STRONG_ALPHA]), _ROUGH_ROUNDS)[0]
-        return np.asarray(self._voxels(fine)[0])
+        b, _, sizes = projected(self.problem, self.problem.y[None])
+        state = self._descended(b, np.array([_STRONG_ALPHA]), _ROUGH_ROUNDS)
+        return np.asarray(self._voxels(self._cells(state, sizes))[0])
 
     def continuation(self) -> Continuation:
         """The same iteration, carried on from one α to the next."""
