@@ -57,11 +57,9 @@ WITHOUT_MODEL = 0.05
 # ε, the error of each row's gain. From 0 to 0.005, the image changes by about 0.2 dB.
 GAIN_ERROR = 0.002
 # The relative error of the signal from outside the grid: that of the extended functions, against
-# the simulator's. Counting it gains 7 dB beside a hot organ.
+# the simulator's. Counting it in α gains 7 dB beside a hot organ. As a term of C it lowers the background
+# bias further, but a tumour beside a liver that is wholly outside then reads 40 % low.
 MARGIN_ERROR = 0.2
-# The part of it that each row has by itself. With a liver wholly outside, it gains 4 dB, and the
-# total is 30 % off and not 200 %. At 0.2, a liver that is half outside loses by it.
-MARGIN_ROW_ERROR = 0.1
 # What the grid and the prior leave of the signal on a good day, at the most.
 MODEL_ERROR = 0.01
 # Rows that are pooled. One step then tells their standard deviation to 12 %.
@@ -118,9 +116,6 @@ INFLATION = 2.0
 # Scores within this share of the lowest are equal, and the larger α wins. A faint object lowers the
 # score by less than that, so the share is of that fall if it is smaller.
 TIE = 0.01
-# The margin's error counts as no more than so many times the misfit. Without a bound, α can grow
-# until a tumour beside a hot organ outside is gone. From 2 to 3, the images hardly change.
-MOST_IMITATED = 2.0
 
 # Films.
 
@@ -140,12 +135,12 @@ BLEND_ERROR = 1e-3
 VOXEL_ERROR = 0.1
 # The variance of what a voxel may hide, over that of the amount whose signal equals the noise. At
 # 0.2, a noisy calibration's intervals hold 90 % of the time, not 93 %.
-HIDDEN = 1.0
+HIDDEN = 1.5
 # The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
 BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a
 # fixed factor of 2, tight labels hold less often, and those that cut through tracer are wider.
 SPILL = 10.0
-# The even level that may be missing, over the hint of it. At 2.5, a long body's intervals hold
-# 83 % of the time, not 92 %.
+# The even level that may be missing, over the hint of it. The blood of bodies past the grid has
+# lacked up to 2.5 times the hint.
 MISSING_LEVEL = 3.5

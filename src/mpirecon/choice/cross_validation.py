@@ -4,7 +4,7 @@
 
 is taken over the k singular vectors, not the rows. The operator's own error lies along those, so
 it then counts as noise, where the many rows of pure noise would hide it. e is the error of the
-signal from outside the grid. An image can imitate most of that, so the misfit shows only a part.
+signal from outside the grid. An image can imitate that, so the misfit does not show it.
 
 The degrees of freedom df are the divergence of the fit, by a Monte Carlo probe (Girard 1989;
 Ramani, Blu and Unser 2008). α is lowered, with warm starts, until the score has stopped falling.
@@ -16,8 +16,8 @@ import numpy as np
 
 from mpirecon.forward.covariance import ROUNDING, SPARE_ROWS
 from mpirecon.forward.problem import Problem
-from mpirecon.forward.projection import from_margin, projected
-from mpirecon.parameters import INFLATION, MARGIN_ERROR, MOST_IMITATED, TIE
+from mpirecon.forward.projection import projected
+from mpirecon.parameters import INFLATION, MARGIN_ERROR, TIE
 from mpirecon.runtime.arrays import Array
 from mpirecon.solvers.operands import Continuation
 
@@ -92,20 +92,18 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
     alpha, misfit, freedom, best = _FIRST_ALPHA, -b, 0.0, 0
     while alpha >= _LAST_ALPHA:
         step = _PROBE_SIZE * np.sqrt(np.mean(np.square(misfit))) + ROUNDING / 10
-        (misfit, *probed), images, strength = advance(alpha, step * probes)
+        (misfit, *probed), images, strength, outside = advance(alpha, step * probes)
         freedom = max(freedom, np.sum((probed - misfit) * probes[1:]) / step / len(probed))
         misfits.append(misfit @ misfit)
         inflations.append(max(1 - freedom / (len(b) + spare), 0.02) ** (-2 * INFLATION))
 
-        outside = float(np.linalg.norm(np.concatenate(from_margin(problem, images[0]), None)))
         images = problem.inside(images).reshape(len(images), -1)
         share = _noise_share(images[0], images[1:]) if is_white else None
         residual = float(size * np.sqrt(misfits[-1] + beyond))
         path.append(Validated(alpha, size * images[0], residual, share, outside))
 
         # All scores take the latest e, since a strong prior does not yet tell what lies outside.
-        imitated = min((MARGIN_ERROR * outside) ** 2, MOST_IMITATED**2 * misfits[-1])
-        scores = np.add(misfits, floor + imitated) * inflations
+        scores = np.add(misfits, floor + (MARGIN_ERROR * outside) ** 2) * inflations
         lowest = scores.min()
         best = int(np.argmax(scores <= lowest + TIE * min(lowest, scores[0] - lowest)))
         if len(path) > best + _PATIENCE and strength < 1 / _DOMINANT and not is_square:

@@ -66,7 +66,6 @@ def pilot_of(measured: Problem, denoised: Problem, factors: Sequence[Factors] = 
             is chosen.
     """
     tv = METHODS["tv"]
-    denoised = tv.for_margin(denoised)
     alphas = cross_validated(denoised, tv.continuation(denoised, Options())).alphas
     x = tv.set_up(denoised, Options())(denoised.y[None], alphas).images
     x = denoised.inside(x).reshape(1, -1)

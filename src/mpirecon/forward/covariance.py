@@ -2,11 +2,11 @@
 
 Among the rows,
 
-    C = diag(v + ε²·y² + μ²·m²) + Σⱼ (dⱼ·y)(dⱼ·y)ᵀ.
+    C = diag(v + ε²·y²) + Σⱼ (dⱼ·y)(dⱼ·y)ᵀ.
 
 v is the scan's noise, raised by what the calibration's noise adds to the misfit outside the
-operator's range. ε is the error of each row's own gain, and μ that of the signal m from outside the
-grid. Each dⱼ is a change of all gains that the fit of the drift has left open.
+operator's range. ε is the error of each row's own gain. Each dⱼ is a change of all
+gains that the fit of the drift has left open.
 
 A gain that all rows share only scales the image, so C is given no such part along y itself.
 Otherwise the prior would shrink the image into it (Peelle's puzzle; D'Agostini 1994).
@@ -74,7 +74,7 @@ def whitened(
         vt: Vᵀ.
         y: The data, as (patches, rows).
         variance: Of their noise, likewise, if the scan shows it.
-        doubt: What a row has more of it: μ²·m², and more for being an outlier.
+        doubt: What a row has more of it, for being an outlier.
         modes: The dⱼ, in groups of (modes, components).
     """
     unit, identity = np.abs(y).max() or 1.0, np.eye(len(s))

@@ -23,7 +23,6 @@ from mpirecon.forward.measured.snr import Snr
 from mpirecon.forward.measured.system import normalise
 from mpirecon.forward.operators import Factors, Matrix
 from mpirecon.io.images.space import Space
-from mpirecon.parameters import MARGIN_ROW_ERROR
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.arrays import blocks as slices
 from mpirecon.runtime.diagnostics import Diagnostics
@@ -61,7 +60,6 @@ class Block:
         mend: Takes the outliers out of (images, patches, rows).
         drift: Today's signal over the calibration's, if that has changed.
         unseen: Modes like those of `drift`, of a change that this scan could not have shown.
-        outside: The part of y that comes from the margin, once a rough image has told it.
         column_noise: The norm of the calibration's noise in one column; 0 if unknown.
         background_noise: Likewise, of the noise that all columns share.
     """
@@ -81,7 +79,6 @@ class Block:
     mend: Callable[[Array], Array] | None = None
     drift: Drift | None = None
     unseen: Array | None = None
-    outside: Array | None = None
     column_noise: float = 0.0
     background_noise: float = 0.0
 
@@ -227,9 +224,6 @@ class Problem:
             modes = [block.drift.modes] if block.drift else []
             modes += [] if block.unseen is None else [block.unseen]
             doubt = np.square(divided(block.y, block.gains) - y)  # Of the rows that were outliers.
-            if block.outside is not None:  # Both parts of a component err by its modulus.
-                powers = np.square(block.outside).reshape(len(y), -1, 2).mean(axis=2)
-                doubt += MARGIN_ROW_ERROR**2 * powers.repeat(2, axis=1)
             parts.append(whitened(basis, s, vt, y, block.variance, doubt, modes))
         return parts
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpirecon.forward.margin import NO_MARGIN, WideWindows
 from mpirecon.forward.operators import Factors
 from mpirecon.forward.problem import Block, Problem
 from mpirecon.runtime.arrays import Array
@@ -38,21 +37,6 @@ def by_blocks(problem: Problem, matrices: Sequence[Array], b: Array) -> Array:
     sizes = [len(block.y) * len(m) for block, m in zip(problem.blocks, matrices, strict=True)]
     parts = zip(np.split(b, np.cumsum(sizes)[:-1], axis=1), matrices, strict=True)
     return np.hstack([(part.reshape(-1, len(m)) @ m.T).reshape(len(b), -1) for part, m in parts])
-
-
-def from_margin(problem: Problem, image: Array) -> list[Array]:
-    """The signal that rests on extended system functions, for each block as (patches, vectors).
-
-    It comes from each patch's own margin, in which its neighbours' voxels lie too.
-    """
-    volumes, signals = image.reshape(-1, *problem.margin.wide(problem.space.grid.shape)), []
-    for block in problem.blocks:
-        windows, factors = block.share.windows, factors_of(block)
-        own = windows.own if isinstance(windows, WideWindows) else NO_MARGIN
-        seen = np.array(windows.gather(volumes), np.float32)
-        own.inside(seen)[:] = 0
-        signals.append(seen.reshape(len(block.y), -1) @ factors.vt.T * factors.s)
-    return signals
 
 
 def linear_gains(s: Array) -> Array:

@@ -56,7 +56,7 @@ class Inversion:
             return whole.selected(given.snr(), k, self.solver.threshold)
         if method.needs_gram:
             return whole.with_gram([gram.values for gram in given.grams()])
-        return method.for_margin(whole) if method.needs_model else whole
+        return whole if method.solves_margin or not method.needs_model else whole.without_margin()
 
     @cached_property
     def solve(self) -> Solve:

@@ -81,13 +81,6 @@ class Method:
         """It works on all rows as measured, so the rule `gcv` needs their singular values."""
         return not (self.needs_model or self.needs_rank)
 
-    def for_margin(self, problem: Problem) -> Problem:
-        """For a method that `needs_model`: without the margin, or with the signal from there."""
-        if not self.solves_margin:
-            return problem.without_margin()
-        posed: Problem = import_module(f"{__package__}.{self.module}").with_margin_signal(problem)
-        return posed
-
     def set_up(self, problem: Problem, options: Options) -> Solve:
         """Does all that is the same for any data and α, and returns the rest."""
         solve: Solve = import_module(f"{__package__}.{self.module}").set_up(problem, options)

@@ -40,11 +40,13 @@ class Stage(NamedTuple):
         misfits: s·Vᵀx less the unchanged b, as (batch, singular vectors).
         images: (batch, columns), in calibration samples for data of norm 1.
         strength: The prior's gradient at a voxel, over that of a noise as large as the misfit.
+        outside: The norm of the signal from the margin, if the method solves for one.
     """
 
     misfits: Array
     images: Array
     strength: float
+    outside: float = 0.0
 
 
 # Takes y, as (1, n) or with a row for each α, and the α.

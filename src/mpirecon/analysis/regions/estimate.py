@@ -28,9 +28,9 @@ from mpirecon.parameters import (
     HIDDEN,
     LEVEL,
     MARGIN_ERROR,
-    MARGIN_ROW_ERROR,
     MISSING_LEVEL,
     MODEL_ERROR,
+    NOISE_LEVEL,
     SPILL,
     VOXEL_ERROR,
 )
@@ -156,31 +156,32 @@ class Posterior:
         excess = max(misfit.mean() - noise, 0)
         # A scan by itself shows that the scanner or the tracer has changed, but not its level.
         unseen = 0 if problem.referenced else min(problem.correction, DRIFT / 2)
-        imitated = MARGIN_ROW_ERROR * min(self.outside, 1)
-        errors = np.square([MODEL_ERROR / 2, problem.level_error, unseen, imitated]).sum()
-        return noise + excess + ROUNDING**2 * energy, errors + len(misfit) * excess / (energy or 1)
+        left = np.sqrt(len(misfit) * excess / (energy or 1))
+        bounds = np.array([MODEL_ERROR, MARGIN_ERROR * min(self.outside, 1), left])  # Two SDs each.
+        errors = np.square([*bounds / 2, problem.level_error, unseen]).sum()
+        return noise + excess + ROUNDING**2 * energy, errors
 
-    def _missing_level(self, images: Array, noise: Array) -> Array:
+    def _missing_level(self, images: Array, peaks: Array) -> Array:
         """By how much the concentration may be too low everywhere, as (images, tracers).
 
         The receiver hardly sees a level that goes on past the grid, so it reads low or is cleared.
         Three things hint at one: the iron in the margin, the level that was cleared, and a noise
-        that would hide it. A hint under LEVEL·peak is what a scan without blood gives too, so it
-        counts for less and less.
+        that would hide it. A scan without blood gives hints under LEVEL·peak too, so those count
+        for less and less.
 
         Args:
             images: (images, tracers, z, y, x).
-            noise: The variance of each one's data.
+            peaks: The highest value of each tracer.
         """
         B, inside = self._linearised[0], self.problem.margin.inside(self.image)
         powers = np.einsum("ij,ij->j", B, B).reshape(len(inside), -1).mean(axis=1)
-        hidden = np.sqrt(noise[:, None] / powers) / 2
-        # A frame of a film has these in proportion to its iron.
+        hidden = NOISE_LEVEL * np.sqrt(self._variances[0] / powers)
+        # A frame of a film has the other two in proportion to its iron.
         scales = images.sum(axis=(1, 2, 3, 4))[:, None] / (inside.sum() or 1)
         outside = (self.image.sum(axis=_SPACE) - inside.sum(axis=_SPACE)) / inside[0].size
         outside = np.minimum(scales * outside, np.quantile(images, 0.75, _SPACE))  # Not an organ.
         hint = np.sqrt(hidden**2 + outside**2 + (scales * self.cleared) ** 2)
-        doubt = hint / np.maximum(LEVEL * images.max(axis=_SPACE), hint)
+        doubt = hint / np.maximum(LEVEL * peaks, hint + 1e-300)
         return np.asarray(MISSING_LEVEL * hint * doubt**4)
 
     def _kriged(self, shares: Array, noise: float) -> _Kriged:
@@ -222,16 +223,19 @@ class Posterior:
         sizes, kriged = shares.sum(axis=_SPACE), self._kriged(shares, float(np.median(noise)))
         erased = 0 if film else np.maximum(kriged.shift, 0).reshape(-1, len(shares))
 
-        parts = []
+        peaks, parts = images.max(axis=(0, *_SPACE)), []
         for at in blocks(len(images), 64 * images[0].size):
             frames = np.asarray(images[at], float)
             iron, spilled = _sums(frames, shares), spill_over(frames, shares)
             variance, if_empty = kriged.variances(frames, noise[at]).reshape(2, *iron.shape)
-            level = self._missing_level(frames, noise[at])[..., None] * sizes
-            biases = np.broadcast_arrays(erased, spilled, level, -level / 3, bound * iron)
+            level = self._missing_level(frames, peaks)
+            # Less often a level is too high, and never by more than there is.
+            false = np.minimum(level / 3, np.median(frames, _SPACE))[..., None] * sizes
+            missing = level[..., None] * sizes
+            biases = np.broadcast_arrays(erased, spilled, missing, -false, bound * iron)
             squared = _Z_95**2 * (variance + relative * iron**2)
             below = np.sqrt(squared + np.square(np.minimum(biases, 0)).sum(axis=0))
             above = np.sqrt(squared + np.square(np.maximum(biases, 0)).sum(axis=0))
-            limit = _Z_LIMIT * np.sqrt(np.maximum(if_empty, 0)) + np.maximum(-spilled, 0)
+            limit = _Z_LIMIT * np.sqrt(np.maximum(if_empty, 0)) + np.maximum(-spilled, 0) + false
             parts.append([iron, below, above, limit])
         return Estimate(*np.concatenate(parts, axis=1))

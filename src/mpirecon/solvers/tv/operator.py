@@ -8,6 +8,7 @@ import numpy as np
 
 from mpirecon.acquisition.windows import Windows
 from mpirecon.forward.linalg.norms import operator_norm
+from mpirecon.forward.margin import WideWindows
 from mpirecon.runtime.arrays import Array
 from mpirecon.solvers.int16_matrix import Int16Matrix
 from mpirecon.solvers.tv.cells import Cells
@@ -125,6 +126,21 @@ class CellOperator:
         """The adjoint of `coefficients`. `cells.spread` takes it on to the cells."""
         nothing = np.zeros((len(coefficients), self.tracers, *self.cells.wide), np.float32)
         return self.normal(nothing, 0 * coefficients, coefficients)[1]
+
+    def outside(self, amounts: Array) -> float:
+        """The norm of the signal that rests on extended system functions.
+
+        It comes from each patch's own margin, in which its neighbours' voxels lie too.
+        """
+        signals = []
+        for block in self.blocks:
+            assert isinstance(block.windows, WideWindows)
+            seen = block.windows.gather(amounts * block.factors)
+            block.windows.own.inside(seen)[:] = 0
+            seen = seen.reshape(-1, block.vt.shape[1])
+            gains = np.tile(block.s.astype(np.float32), (len(seen), 1))
+            signals.append(np.linalg.norm(block.normal(seen, gains, 0 * gains)[0]))
+        return float(np.linalg.norm(signals))
 
     @cached_property
     def norm(self) -> float:

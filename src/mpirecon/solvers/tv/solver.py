@@ -38,7 +38,6 @@ from mpirecon.solvers.tv.operator import CellOperator, RightVectors
 _STRIDES = 3, 2, 1, 0.4, 0.1, 0.5, 1.5, 0.5, 0.1
 _DESCENT = 64, 16, 8, 4, 2, 1, 1, 1, 1
 _FREE_STRIDES = 2, 1, 0.15  # Of the rounds without w that follow.
-_ROUGH_ROUNDS = 4
 _STRONG_ALPHA = 0.02  # The descent starts no higher. Beyond it, small objects vanish.
 _WARM_STRIDES = 1, 0.15  # From one α to the next.
 _BATCH_BYTES = 1 << 28
@@ -94,11 +93,11 @@ class TotalVariation:
     def _whitened(self, b: Array) -> Array:
         return by_blocks(self.problem, [w.transform for w in self.problem.whitened], b)
 
-    def _descended(self, b: Array, alphas: Array, rounds: int = len(_STRIDES)) -> TvIteration:
+    def _descended(self, b: Array, alphas: Array) -> TvIteration:
         """The number of steps is fixed, so that an image depends on its data and its α alone."""
         b = np.broadcast_to(self._whitened(b), (len(alphas), self.operator.size))
         state, highest = TvIteration(self.operator, b), np.maximum(alphas, _STRONG_ALPHA)
-        for index in np.arange(rounds).repeat(self.operator.effort):
+        for index in np.arange(len(_STRIDES)).repeat(self.operator.effort):
             penalties = np.minimum(_DESCENT[index] * alphas, highest) * self.operator.unit
             self._round(state, penalties, _STRIDES[index], with_w=index > 0)
         return state
@@ -120,7 +119,7 @@ class TotalVariation:
         with_w, without_w = np.square([misfits, free_misfits]).sum(axis=2)
         is_filled = self._fills_grid(state.volumes) & (with_w > (1 + LEVEL_GAIN) * without_w)
         fine[is_filled], misfits[is_filled] = free[is_filled], free_misfits[is_filled]
-        cleared = np.median(self.problem.margin.inside(free - fine), (-3, -2, -1))
+        cleared = np.quantile(self.problem.margin.inside(free - fine), 0.75, (-3, -2, -1))
         cleared = np.maximum(cleared, 0) * (without_w < with_w)[:, None]
 
         left = by_blocks(self.problem, [w.inverse for w in self.problem.whitened], misfits)
@@ -137,12 +136,6 @@ class TotalVariation:
         ]
         fine, residuals, misfits, cleared = map(np.concatenate, zip(*solved, strict=True))
         return Solution(self._voxels(fine), {}, fine, residuals, misfits, cleared)
-
-    def rough(self) -> Array:
-        """The problem's own image under a strong prior, which is enough to tell where tracer is."""
-        b, _, sizes = projected(self.problem, self.problem.y[None])
-        state = self._descended(b, np.array([_STRONG_ALPHA]), _ROUGH_ROUNDS)
-        return np.asarray(self._voxels(self._cells(state, sizes))[0])
 
     def continuation(self) -> Continuation:
         """The same iteration, carried on from one α to the next."""
@@ -162,6 +155,7 @@ class TotalVariation:
                 misfits=state.fit - b,
                 images=self._voxels(self._cells(state, ones)),
                 strength=float(penalties[0] / max(state.noise_gradient()[0], 1e-300)),
+                outside=self.operator.outside(self.cells.amounts(state.volumes[:1])),
             )
 
         return advance
