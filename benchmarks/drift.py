@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from totals import holds_total, whole_grid
 
 import mpirecon
 from cases import Case
@@ -22,16 +23,16 @@ _REFERENCES = ("none", "a minute")
 
 
 def scores(case: Case, folder: Path) -> Array:
-    """(days, references, 3): the PSNR, the iron's error and whether there is a warning."""
+    """(days, references, 4): the PSNR, the iron's error, a warning, and an interval that holds."""
     scanner, found = mpirecon.Reconstructor(day_files(case, "good", folder)[0]), []
     for day in DAYS:
         scan = day_files(case, day, folder)[1]
         truth = stored_truth(scan, case.grid.shape)
         assert truth is not None
         for reference in (None, minute_reference(case, day, folder)):
-            image = scanner(scan, reference_scan=reference)
-            x = image.concentration
-            found.append((psnr(x, truth), x.sum() / truth.sum() - 1, bool(image.warnings)))
+            image = scanner(scan, reference_scan=reference, regions=whole_grid(truth))
+            x, holds = image.concentration, holds_total(image, truth)
+            found.append((psnr(x, truth), x.sum() / truth.sum() - 1, bool(image.warnings), holds))
     return np.array(found, float).reshape(len(DAYS), len(_REFERENCES), -1)
 
 
@@ -50,16 +51,16 @@ def main() -> None:
 def table(found: Array) -> None:
     print(
         "| Day | Reference | PSNR (dB) | Iron within 4 % | Worst iron | Warned "
-        "| Over 5 % off, unwarned |"
+        "| Over 5 % off, unwarned | Interval holds |"
     )
-    print("|---" * 7 + "|")
+    print("|---" * 8 + "|")
     for day, own in zip(DAYS, found.swapaxes(0, 1), strict=True):
         for place, referenced in enumerate(_REFERENCES):
-            quality, iron, warned = own[:, place].T
+            quality, iron, warned, holds = own[:, place].T
             cells = [
                 day, referenced, f"{quality.mean():.1f}",
                 np.sum(np.abs(iron) <= 0.04), f"{100 * iron[np.abs(iron).argmax()]:+.0f} %",
-                int(warned.sum()), np.sum((np.abs(iron) > 0.05) & (warned == 0)),
+                int(warned.sum()), np.sum((np.abs(iron) > 0.05) & (warned == 0)), int(holds.sum()),
             ]  # fmt: skip
             print("|", " | ".join(map(str, cells)), "|")
 

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from totals import holds_total, whole_grid
 
 import measured
 import mpirecon
@@ -68,7 +69,8 @@ def scored(case: Case, folder: Path) -> dict[str, float]:
     assert truth is not None
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        image = mpirecon.reconstruct(calibration, scan).concentration
+        result = mpirecon.reconstruct(calibration, scan, regions=whole_grid(truth))
+    image = result.concentration
     theirs, along_std = psnr(paper["all"], truth).max(), psnr(paper["std"], truth)
     nearest = np.linalg.norm(paper["std"] - image.ravel(), axis=1).argmin()
     return {
@@ -79,6 +81,7 @@ def scored(case: Case, folder: Path) -> dict[str, float]:
         "Warnings": sum(issubclass(each.category, DataWarning) for each in raised),
         "Paper over a blank, dB": theirs - psnr(np.zeros(truth.shape), truth)[0],
         "STD's loss by `tv`, dB": along_std.max() - along_std[nearest],
+        "Interval holds": holds_total(result, truth),
     }
 
 
@@ -96,11 +99,12 @@ def simulated(cases: list[Case], folder: Path) -> Iterator[tuple[str, str]]:
             _row(*["---"] * (5 + len(found[0])))
         size, values = "×".join(map(str, case.grid.size)), found[-1].values()
         _row(case.name, case.kind, size, case.noise, case.frames, *(f"{e:.1f}" for e in values))
-    _, _, gain, iron, warned, _, losses = np.array([[*e.values()] for e in found]).T
+    _, _, gain, iron, warned, _, losses, holds = np.array([[*e.values()] for e in found]).T
     right = np.abs(iron) <= 5
     yield "Mean gain over the paper's best", f"{gain.mean():.2f} dB"
     yield "Least gain", f"{gain.min():.2f} dB"
     yield "Total iron within 5 %", f"{right.sum()} of {len(cases)}"
+    yield "Total iron within its interval", f"{holds.sum():.0f} of {len(cases)}"
     for name, which in (("these", right), ("the others", ~right)):
         yield f"Warnings, among {name}", f"{np.count_nonzero(warned[which])} of {which.sum()}"
     value = f"{np.sum(losses <= 1)} of {len(cases)}; at worst {losses.max():.1f} dB"

@@ -12,12 +12,14 @@ A second process with --backwards halves the time.
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import boluses
 import h5py
 import numpy as np
 import pandas as pd
+from totals import holds_total, whole_grid
 
 import animals
 import mpirecon
@@ -32,8 +34,8 @@ _UG_PER_NMOL = 55.845e-3
 
 
 def _rows(image: Image, labels: Path | Array, truth: Array, path: Path) -> pd.DataFrame:
-    """The table, with the truth and with the plain sums of the saved image."""
-    image.save(path)
+    """The table, with the truth and with the plain sums of the saved image's voxels."""
+    replace(image, fine=None).save(path)
     table, sums = image.regions, mpirecon.load(path, regions=labels).regions
     path.unlink()
     assert table is not None and sums is not None
@@ -57,7 +59,8 @@ def _of_vials(case: region_cases.Case, folder: Path, saved: Path) -> pd.DataFram
 def _of_animal(animal: animals.Animal, folder: Path, saved: Path) -> pd.DataFrame:
     calibration, scan, labels = animal.files(folder)
     truth = np.array([iron for _, iron in sorted(animal.iron_ug().items())])
-    image = mpirecon.reconstruct(calibration, scan, regions=labels)
+    scanner = mpirecon.Reconstructor(calibration)
+    image = scanner(scan, regions=labels)
     known, covered = stored_truth(scan, animal.grid.shape), np.nan
     assert known is not None
     if animal.kind == animals.KINDS[0]:
@@ -69,7 +72,7 @@ def _of_animal(animal: animals.Animal, folder: Path, saved: Path) -> pd.DataFram
         psnr=psnr(image.concentration, known),
         covered=covered,
         total=100 * (image.concentration.sum() / known.sum() - 1),
-        warned=bool(image.warnings),
+        holds=holds_total(scanner(scan, regions=whole_grid(known)), known),
     )
 
 
@@ -138,15 +141,15 @@ def report_images(rows: pd.DataFrame) -> None:
     """Of the animals. An error is its median, and its range."""
     tumours = rows[rows.psnr.notna() & (rows.region == animals.TUMOUR)]
     tumours = tumours.assign(error=100 * (tumours.iron_ug / tumours.truth - 1))
-    print("\n| Animal | PSNR (dB) | Total (%) | Tumour (%) | Tumours within 10 % | Warned |")
+    print("\n| Animal | PSNR (dB) | Total (%) | Tumour (%) | Tumours within 10 % | Totals held |")
     print("|---|" + "--:|" * 5)
     for kind, own in tumours.groupby("kind", sort=False):
         total, tumour = (
             f"{errors.median():+z.0f} ({errors.min():+z.0f} to {errors.max():+z.0f})"
             for errors in (own.total, own.error)
         )
-        within, warned = (own.error.abs() <= 10).sum(), own.warned.sum()
-        print(f"| {kind} | {own.psnr.mean():.1f} | {total} | {tumour} | {within} | {warned} |")
+        within, holds = (own.error.abs() <= 10).sum(), own.holds.sum()
+        print(f"| {kind} | {own.psnr.mean():.1f} | {total} | {tumour} | {within} | {holds} |")
     print(f"\n{animals.KINDS[0]}, by a calibration that covers it: {tumours.covered.mean():.1f} dB")
 
 

@@ -57,8 +57,8 @@ WITHOUT_MODEL = 0.05
 # ε, the error of each row's gain. From 0 to 0.005, the image changes by about 0.2 dB.
 GAIN_ERROR = 0.002
 # The relative error of the signal from outside the grid: that of the extended functions, against
-# the simulator's. Counting it in α gains 7 dB beside a hot organ. As a term of C it lowers the background
-# bias further, but a tumour beside a liver that is wholly outside then reads 40 % low.
+# the simulator's. Counting it in α gains 7 dB beside a hot organ. As a term of C it lowers the
+# background bias further, but a tumour beside a liver that is wholly outside then reads 40 % low.
 MARGIN_ERROR = 0.2
 # What the grid and the prior leave of the signal on a good day, at the most.
 MODEL_ERROR = 0.01
@@ -135,12 +135,12 @@ BLEND_ERROR = 1e-3
 VOXEL_ERROR = 0.1
 # The variance of what a voxel may hide, over that of the amount whose signal equals the noise. At
 # 0.2, a noisy calibration's intervals hold 90 % of the time, not 93 %.
-HIDDEN = 1.5
+HIDDEN = 2.0
 # The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
 BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a
 # fixed factor of 2, tight labels hold less often, and those that cut through tracer are wider.
 SPILL = 10.0
-# The even level that may be missing, over the hint of it. The blood of bodies past the grid has
-# lacked up to 2.5 times the hint.
-MISSING_LEVEL = 3.5
+# The even level that may be missing, over the hint of it. At 2.5, the intervals beside a liver
+# outside the grid hold 82 % of the time, not 96 %.
+MISSING_LEVEL = 3.0

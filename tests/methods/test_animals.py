@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpirecon
-from animals import DEVELOPMENT, TUMOUR
+from animals import DEVELOPMENT, TUMOUR, Animal
 from mpirecon.analysis.phantoms import Shape
 from mpirecon.io.grid import Grid
 from mpirecon.io.mdf.truth import stored_truth
@@ -27,6 +27,28 @@ def test_a_hot_liver_past_the_grid_does_not_erase_the_tumour(kind):
     assert not image.facts.misfit and not any("polarity" in each for each in image.warnings)
     if kind == "liver half outside":
         assert image.concentration.sum() == pytest.approx(truth.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize(("seed", "is_shown"), [(49010, True), (43045, False)])
+def test_blood_that_fills_the_grid_is_kept_if_the_misfit_shows_it_and_held_either_way(
+    seed, is_shown
+):
+    animal = Animal("body fills the grid", seed)
+    calibration, scan, labels = animal.files(Path())
+    image = mpirecon.reconstruct(calibration, scan, regions=labels)
+    level = np.median(stored_truth(scan, animal.grid.shape))
+    assert (np.median(image.concentration) > level / 3) == is_shown
+    iron = np.array([value for _, value in sorted(animal.iron_ug().items())])
+    assert (image.regions.low_ug <= iron).all() and (iron <= image.regions.high_ug).all()
+
+
+def test_a_pool_inside_the_grid_leaves_the_corners_empty():
+    animal = Animal("pool", 42025)
+    calibration, scan, _ = animal.files(Path())
+    image = mpirecon.reconstruct(calibration, scan).concentration
+    truth = stored_truth(scan, animal.grid.shape)
+    assert image[0, :: len(image[0]) - 1, 0].max() < 0.1 * np.median(truth)
+    assert image.sum() == pytest.approx(truth.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,8 @@ def test_around_the_chosen_alpha_the_image_is_the_minimiser(factor, drift, monke
     units = np.zeros((found.size, *cells.padded), np.float32)
     cells.unpadded(units)[:] = np.eye(found.size).reshape(-1, *found.shape)
     matrix = factors.s[:, None] * factors.vt @ cells.amounts(units).reshape(found.size, -1).T
-    u, w = (cells.unpadded(each)[0, 0, 0] for each in rounds[-1])  # As the last round has them.
+    last_with_w = [(u, w) for u, w in rounds if w.any()][-1]
+    u, w = (cells.unpadded(each)[0, 0, 0] for each in last_with_w)
     x = cvxpy.Variable(found.size, nonneg=True)
     prior = variation(x, u, problem.margin.counts[1:]) + w.ravel() @ x
     misfit = cvxpy.sum_squares(matrix @ x - factors.transform @ data.b[0]) / 2

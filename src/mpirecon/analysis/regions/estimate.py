@@ -88,9 +88,9 @@ def spill_over(images: Array, shares: Array) -> Array:
     sharp = images
     for _ in range(_ROUNDS):
         sharp = sharp * _blurred(images / (_blurred(sharp) + 1e-30))
-    moved = _sums(sharp - images, shares)
-    r = np.abs(moved) / np.maximum(_sums(images, shares), 2 * np.abs(moved) + 1e-30)
-    return np.asarray(moved * (1 + SPILL * r))
+    iron, moved = _sums(images, shares), _sums(sharp - images, shares)
+    r = np.abs(moved) / np.maximum(iron, 2 * np.abs(moved) + 1e-30)
+    return np.asarray(np.maximum(moved * (1 + SPILL * r), -iron))
 
 
 def kriging_weights(B: Array, noise: Array, voxels: Array, modes: Array, v: Array) -> Array:
@@ -161,34 +161,40 @@ class Posterior:
         errors = np.square([*bounds / 2, problem.level_error, unseen]).sum()
         return noise + excess + ROUNDING**2 * energy, errors
 
-    def _missing_level(self, images: Array, peaks: Array) -> Array:
+    def _missing_level(self, images: Array, peak: float) -> Array:
         """By how much the concentration may be too low everywhere, as (images, tracers).
 
         The receiver hardly sees a level that goes on past the grid, so it reads low or is cleared.
-        Three things hint at one: the iron in the margin, the level that was cleared, and a noise
-        that would hide it. A scan without blood gives hints under LEVEL·peak too, so those count
-        for less and less.
+        It shows in the margin, all along the border, or in what was cleared, unless the noise hides
+        it. A scan without blood gives such hints too, under LEVEL·peak, so those count for less.
 
         Args:
             images: (images, tracers, z, y, x).
-            peaks: The highest value of each tracer.
+            peak: The highest value in all frames.
         """
-        B, inside = self._linearised[0], self.problem.margin.inside(self.image)
+        margin, B = self.problem.margin, self._linearised[0]
+        inside = margin.inside(self.image)
         powers = np.einsum("ij,ij->j", B, B).reshape(len(inside), -1).mean(axis=1)
         hidden = NOISE_LEVEL * np.sqrt(self._variances[0] / powers)
-        # A frame of a film has the other two in proportion to its iron.
+
+        # A frame of a film has a margin, and a cleared level, in proportion to its iron.
         scales = images.sum(axis=(1, 2, 3, 4))[:, None] / (inside.sum() or 1)
         outside = (self.image.sum(axis=_SPACE) - inside.sum(axis=_SPACE)) / inside[0].size
-        outside = np.minimum(scales * outside, np.quantile(images, 0.75, _SPACE))  # Not an organ.
-        hint = np.sqrt(hidden**2 + outside**2 + (scales * self.cleared) ** 2)
-        doubt = hint / np.maximum(LEVEL * peaks, hint + 1e-300)
+        seen = np.minimum(scales * outside, np.quantile(images, 0.75, _SPACE))  # Not of an organ.
+        is_border = np.ones(images.shape[-3:], bool)
+        is_border[*(slice(1, -1) if count else slice(None) for count in margin.counts)] = False
+        if is_border.any():
+            seen = np.maximum(seen, np.quantile(images[..., is_border], 0.25, axis=-1))
+
+        hint = np.hypot(hidden, seen + scales * self.cleared)
+        doubt = hint / np.maximum(LEVEL * peak, hint + 1e-300)
         return np.asarray(MISSING_LEVEL * hint * doubt**4)
 
     def _kriged(self, shares: Array, noise: float) -> _Kriged:
         """For each tracer in each region, with the g that suits this variance of the noise."""
         (B, r), x, y = self._linearised, self.image, self.problem.y
         margin = self.problem.margin
-        v = np.kron(np.eye(len(x)), margin.padded(shares).reshape(len(shares), -1))
+        v = np.kron(np.eye(len(x)), margin.padded(shares).reshape(-1, x[0].size))
 
         # The model's error is taken to have the spectrum of any signal.
         powers = np.einsum("ij,ij->i", B, B).astype(float)
@@ -221,14 +227,14 @@ class Posterior:
         least, relative = self._variances
         noise = np.maximum(noise**2, least)
         sizes, kriged = shares.sum(axis=_SPACE), self._kriged(shares, float(np.median(noise)))
-        erased = 0 if film else np.maximum(kriged.shift, 0).reshape(-1, len(shares))
+        erased = 0 if film else np.maximum(kriged.shift, 0).reshape(len(self.image), len(shares))
 
-        peaks, parts = images.max(axis=(0, *_SPACE)), []
+        peak, parts = float(images.max()), []
         for at in blocks(len(images), 64 * images[0].size):
             frames = np.asarray(images[at], float)
             iron, spilled = _sums(frames, shares), spill_over(frames, shares)
             variance, if_empty = kriged.variances(frames, noise[at]).reshape(2, *iron.shape)
-            level = self._missing_level(frames, peaks)
+            level = self._missing_level(frames, peak)
             # Less often a level is too high, and never by more than there is.
             false = np.minimum(level / 3, np.median(frames, _SPACE))[..., None] * sizes
             missing = level[..., None] * sizes
