@@ -141,6 +141,6 @@ BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a
 # fixed factor of 2, tight labels hold less often, and those that cut through tracer are wider.
 SPILL = 10.0
-# The even level that may be missing, over the hint of it. At 2.5, the intervals beside a liver
-# outside the grid hold 82 % of the time, not 96 %.
-MISSING_LEVEL = 3.0
+# The even level that may be missing, over the hint of it. A body far wider than the grid has
+# lacked 3.3 times. At 2.5, the intervals beside a liver outside hold 82 % of the time, not 98 %.
+MISSING_LEVEL = 3.5
