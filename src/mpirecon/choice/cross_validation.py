@@ -7,7 +7,10 @@ it then counts as noise, where the many rows of pure noise would hide it. e is t
 signal from outside the grid. An image can imitate that, so the misfit does not show it.
 
 The degrees of freedom df are the divergence of the fit, by a Monte Carlo probe (Girard 1989;
-Ramani, Blu and Unser 2008). α is lowered, with warm starts, until the score has stopped falling.
+Ramani, Blu and Unser 2008). It misses some, since the steps are few. But a fit that leaves less
+than the known noise σ has used at least k − ‖fit − b‖²/σ².
+
+α is lowered, with warm starts, until the score has stopped falling.
 """
 
 from typing import NamedTuple
@@ -92,9 +95,11 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
     alpha, misfit, freedom, best = _FIRST_ALPHA, -b, 0.0, 0
     while alpha >= _LAST_ALPHA:
         step = _PROBE_SIZE * np.sqrt(np.mean(np.square(misfit))) + ROUNDING / 10
-        (misfit, *probed), images, strength, outside = advance(alpha, step * probes)
+        (misfit, *probed), images, strength, outside, sigma = advance(alpha, step * probes)
         freedom = max(freedom, np.sum((probed - misfit) * probes[1:]) / step / len(probed))
         misfits.append(misfit @ misfit)
+        if sigma:
+            freedom = max(freedom, len(b) - misfits[-1] / sigma**2)
         inflations.append(max(1 - freedom / (len(b) + spare), 0.02) ** (-2 * INFLATION))
 
         images = problem.inside(images).reshape(len(images), -1)

@@ -41,12 +41,14 @@ class Stage(NamedTuple):
         images: (batch, columns), in calibration samples for data of norm 1.
         strength: The prior's gradient at a voxel, over that of a noise as large as the misfit.
         outside: The norm of the signal from the margin, if the method solves for one.
+        sigma: The standard deviation of the noise in one misfit, if that is known and white.
     """
 
     misfits: Array
     images: Array
     strength: float
     outside: float = 0.0
+    sigma: float = 0.0
 
 
 # Takes y, as (1, n) or with a row for each α, and the α.

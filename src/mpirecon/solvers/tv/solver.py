@@ -139,7 +139,8 @@ class TotalVariation:
 
     def continuation(self) -> Continuation:
         """The same iteration, carried on from one α to the next."""
-        b = self._whitened(projected(self.problem, self.problem.y[None]).b)
+        b, _, (size,) = projected(self.problem, self.problem.y[None])
+        b, sigma = self._whitened(b), min(white.sigma for white in self.problem.whitened)
         state: TvIteration | None = None
 
         def advance(alpha: float, changes: Array) -> Stage:
@@ -156,6 +157,7 @@ class TotalVariation:
                 images=self._voxels(self._cells(state, ones)),
                 strength=float(penalties[0] / max(state.noise_gradient()[0], 1e-300)),
                 outside=self.operator.outside(self.cells.amounts(state.volumes[:1])),
+                sigma=sigma / float(size),
             )
 
         return advance
