@@ -35,13 +35,14 @@ KNEE, ROLL_OFF = 0.8, 8
 
 # System functions past the grid.
 
-# Planes beyond the field-free point's range. Five were no better, and take longer.
-MARGIN_PLANES = 3
+# Planes beyond the field-free point's range. Three lose 1 to 2 dB beside a hot organ, and five gain
+# under 1 dB and take longer.
+MARGIN_PLANES = 4
 # The outermost planes of the grid, to which each face is fitted. Five lose 2 dB beside a hot organ.
 FITTED_PLANES = 3
 # The steepness in 1/T and the anisotropy β of each particle model. They span magnetite cores of 17
-# to 32 nm. Two isotropic ones leave up to twice the error outside, and eight are hardly better.
-PARTICLES = (300, 3), (600, 6), (1000, 12), (2000, 25)
+# to 32 nm. Without the isotropic one, the first plane outside is 32 % off for such tracer, not 4 %.
+PARTICLES = (300, 3), (600, 6), (1000, 12), (2000, 25), (800, 0)
 # ρ, over a model's squared norm on those planes. At 0.01, patches that are narrower than the field-
 # free point's range read 10 % high or more. Beside a hot organ, both are as good.
 RIDGE = 0.003
@@ -102,8 +103,8 @@ LEVEL = 0.015
 # level. At 1, blood in a noisy scan is lost.
 NOISE_LEVEL = 0.3
 # The share of the squared misfit that an even level must explain, to stay where w has erased it.
-# A false level that fills the grid has explained up to 0.12.
-LEVEL_GAIN = 0.15
+# From 0.05 to 0.15, it decides for three bodies in 37.
+LEVEL_GAIN = 0.1
 # The cost of a step in the margin, whose planes lie further apart. At 1, a hot organ outside loses
 # several dB. At 0.06, a pool inside does.
 MARGIN_SMOOTHING = 0.2
@@ -134,8 +135,8 @@ BLEND_ERROR = 1e-3
 # Of the concentration around a voxel. At 0.2, as many intervals hold, and they are a tenth wider.
 VOXEL_ERROR = 0.1
 # The variance of what a voxel may hide, over that of the amount whose signal equals the noise. At
-# 0.2, a noisy calibration's intervals hold 90 % of the time, not 93 %.
-HIDDEN = 2.0
+# 2, intervals hold 1 % more often, and those of strong scans are a tenth wider.
+HIDDEN = 1.0
 # The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
 BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a

@@ -80,7 +80,9 @@ def test_failures_are_told_in_full_and_once():
     for once in ("warning: Mind\nthis.\n", "error: A job has crashed.\nTraceback", "SIGKILL"):
         assert done.stderr.count(once) == 1, done.stderr
     assert "No module named 'missing_module'" in done.stderr and "ZeroDivisionError" in done.stderr
-    assert done.stderr.count("The job crash failed. Its log is a.log\n") == 2
+    # A second try can replace the log before the first one's has been read.
+    assert done.stderr.count("The job crash failed.") == 2
+    assert "The job crash failed. Its log is a.log\n" in done.stderr
     assert "The job killed failed. If it was killed, memory" in done.stderr
     assert "Exiting because" not in done.stderr
 

@@ -20,7 +20,14 @@ from mpirecon.acquisition.windows import Shape
 from mpirecon.forward.denoised.cosines import cosines, fineness, from_cosines
 from mpirecon.forward.denoised.particles import Fields, ParticleFunctions
 from mpirecon.forward.margin import Margin
-from mpirecon.parameters import FITTED_PLANES, MARGIN_PLANES, NUGGET, RIDGE, WITHOUT_MODEL
+from mpirecon.parameters import (
+    FITTED_PLANES,
+    MARGIN_PLANES,
+    NUGGET,
+    PARTICLES,
+    RIDGE,
+    WITHOUT_MODEL,
+)
 from mpirecon.runtime.arrays import Array, along_axes, blocks
 from mpirecon.runtime.threads import blas_on_own_thread, results_of
 
@@ -138,7 +145,9 @@ def extended(matrix: Any, rows: Rows, shape: Shape, margin: Margin, fields: Fiel
     jobs = [
         (some[at], flag)
         for some, flag in ((bins[is_modelled], True), (bins[~is_modelled], False))
-        for at in blocks(len(some), 4 * is_outside.size * (12 + channel.max()), _CACHED_BYTES)
+        for at in blocks(
+            len(some), 4 * is_outside.size * (3 * len(PARTICLES) + channel.max()), _CACHED_BYTES
+        )
     ]
     with blas_on_own_thread():
         order, parts = zip(*results_of(of_bins, jobs), strict=True)

@@ -9,9 +9,8 @@ u spares an edge once it has formed, so that an object keeps its height. w clear
 bias that noise and positivity leave. It is 0 over level = LEVEL·peak + NOISE_LEVEL·noise, so it
 does not pull on blood. `noise` is the amount in a voxel whose signal equals the misfit's RMS.
 
-The prior is not convex, and w would hold at zero a faint level that is not yet there. So the
-iteration comes down from a larger λ, and its first round is without w. More such rounds would give
-an even level the time to take up what the strong prior leaves of the other signal.
+The prior is not convex, so the iteration comes down from a larger λ. It starts with a small, even w.
+The data hardly see an even level, so without that the first steps would leave an arbitrary one.
 
 w presumes that a part of the grid is empty. So the iteration ends with a few rounds without it, and
 their image is taken if it fills the grid with more than LEVEL·peak and fits clearly better. Neither
@@ -19,6 +18,8 @@ test will do alone: a level with no tracer in it can pass either.
 
 The data are divided by their norm, so α = λ / `operator.unit` has no unit.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -37,7 +38,8 @@ from mpirecon.solvers.tv.operator import CellOperator, RightVectors
 # For each round: a factor on the step, where long ones travel and short ones settle, and one on λ.
 _STRIDES = 3, 2, 1, 0.4, 0.1, 0.5, 1.5, 0.5, 0.1
 _DESCENT = 64, 16, 8, 4, 2, 1, 1, 1, 1
-_FREE_STRIDES = 2, 1, 0.15  # Of the rounds without w that follow.
+_FIRST_W = 0.3  # From 0.05 on, it keeps out an even level. At SPARSITY, a faint object never forms.
+_TRIAL_STRIDES = 0.7, 0.7, 0.15  # Of the rounds without w. Longer steps stir up a false level.
 _STRONG_ALPHA = 0.02  # The descent starts no higher. Beyond it, small objects vanish.
 _WARM_STRIDES = 1, 0.15  # From one α to the next.
 _BATCH_BYTES = 1 << 28
@@ -73,14 +75,26 @@ class TotalVariation:
 
     @staticmethod
     def _round(
-        state: TvIteration, penalties: Array, stride: float, with_w: bool, like: slice = slice(None)
+        state: TvIteration,
+        penalties: Array,
+        stride: float,
+        even_w: float | None = None,
+        like: slice = slice(None),
     ) -> None:
-        """Each image takes the step and the noise of the image `like`, or else its own."""
+        """Some steps with the weights of the latest image.
+
+        Args:
+            state: It is carried on.
+            penalties: λ for each image.
+            stride: A factor on the step.
+            even_w: If given, w has this value everywhere.
+            like: The image whose step and noise all take. Without it, each takes its own.
+        """
         ones = np.ones(len(penalties))
         tau, noise = stride * state.step_sizes(penalties)[like] * ones, state.noise()[like] * ones
         jobs = list(zip(state.volumes, noise, strict=True))
         u, w = map(np.array, zip(*results_of(prior_weights, jobs), strict=True))
-        state.run(penalties, tau, u, with_w * w)
+        state.run(penalties, tau, u, w if even_w is None else np.full_like(w, even_w))
 
     def _cells(self, state: TvIteration, sizes: Array) -> Array:
         """For data of these norms."""
@@ -99,8 +113,16 @@ class TotalVariation:
         state, highest = TvIteration(self.operator, b), np.maximum(alphas, _STRONG_ALPHA)
         for index in np.arange(len(_STRIDES)).repeat(self.operator.effort):
             penalties = np.minimum(_DESCENT[index] * alphas, highest) * self.operator.unit
-            self._round(state, penalties, _STRIDES[index], with_w=index > 0)
+            self._round(state, penalties, _STRIDES[index], None if index else _FIRST_W)
         return state
+
+    def _without_w(
+        self, state: TvIteration, alphas: Array, sizes: Array, strides: Sequence[float]
+    ) -> tuple[Array, Array]:
+        """The cells and the misfits, once the state has been carried on with w = 0."""
+        for stride in np.repeat(strides, self.operator.effort):
+            self._round(state, alphas * self.operator.unit, stride, even_w=0)
+        return self._cells(state, sizes), state.b - state.fit
 
     def _fills_grid(self, volumes: Array) -> Array:
         """For each image, whether nine tenths of the grid have more than LEVEL·peak."""
@@ -113,14 +135,14 @@ class TotalVariation:
         state = self._descended(b, alphas)
         fine, misfits = self._cells(state, sizes), state.b - state.fit
 
-        for stride in np.repeat(_FREE_STRIDES, self.operator.effort):
-            self._round(state, alphas * self.operator.unit, stride, with_w=False)
-        free, free_misfits = self._cells(state, sizes), state.b - state.fit
+        free, free_misfits = self._without_w(state, alphas, sizes, _TRIAL_STRIDES)
         with_w, without_w = np.square([misfits, free_misfits]).sum(axis=2)
         is_filled = self._fills_grid(state.volumes) & (with_w > (1 + LEVEL_GAIN) * without_w)
-        fine[is_filled], misfits[is_filled] = free[is_filled], free_misfits[is_filled]
         cleared = np.quantile(self.problem.margin.inside(free - fine), 0.75, (-3, -2, -1))
-        cleared = np.maximum(cleared, 0) * (without_w < with_w)[:, None]
+        cleared = np.maximum(cleared, 0) * ((without_w < with_w) & ~is_filled)[:, None]
+        if is_filled.any():
+            free, free_misfits = self._without_w(state, alphas, sizes, _STRIDES[:5])
+            fine[is_filled], misfits[is_filled] = free[is_filled], free_misfits[is_filled]
 
         left = by_blocks(self.problem, [w.inverse for w in self.problem.whitened], misfits)
         residuals = np.sqrt(np.square(left).sum(axis=1) + beyond) * sizes
@@ -151,7 +173,7 @@ class TotalVariation:
             with_w = state.volumes.any() and penalties[0] < state.noise_gradient()[0]
             for stride in _WARM_STRIDES:
                 # The probes go by the first image, so that they stay comparable with it.
-                self._round(state, penalties, stride, bool(with_w), slice(1))
+                self._round(state, penalties, stride, None if with_w else 0, slice(1))
             return Stage(
                 misfits=state.fit - b,
                 images=self._voxels(self._cells(state, ones)),
