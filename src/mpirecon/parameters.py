@@ -46,6 +46,9 @@ PARTICLES = (300, 3), (600, 6), (1000, 12), (2000, 25), (800, 0)
 # ρ, over a model's squared norm on those planes. At 0.01, patches that are narrower than the field-
 # free point's range read 10 % high or more. Beside a hot organ, both are as good.
 RIDGE = 0.003
+# FITTED_PLANES and RIDGE along an axis that no drive sweeps. The functions change so slowly there
+# that the models look alike. With the two above, a body across 1-D patches reads 40 % low, not 12.
+ACROSS_DRIVES = 5, 1e-5
 # The noise of the fit's residual, over its variance. At 0.01 a noisy calibration loses 3 dB there.
 NUGGET = 0.3
 # The trust in the margin where no header gives a particle model. Its functions are then blends of
@@ -117,6 +120,9 @@ INFLATION = 2.0
 # Scores within this share of the lowest are equal, and the larger α wins. A faint object lowers the
 # score by less than that, so the share is of that fall if it is smaller.
 TIE = 0.01
+# The least gradient of the prior, over that of the known noise. It gains 2 dB beside a hot organ
+# inside the grid and 6 dB on the twin's cone, and costs 0.6 dB on another day.
+LEAST_STRENGTH = 0.5
 
 # Films.
 

@@ -47,7 +47,7 @@ def test_the_series_is_the_spectrum_of_the_moment_in_time(cycles, phases):
     places = np.stack(np.meshgrid(*planes, indexing="ij"), axis=-1).reshape(-1, 3)
     found = functions(bins).reshape(len(bins), len(PARTICLES), 3, -1).transpose(1, 3, 2, 0)
     # The series ends at a mixing order, which the steepest particles feel most.
-    for ours, particle, most in zip(found, PARTICLES, (1e-3, 3e-3, 0.02, 0.05), strict=True):
+    for ours, particle, most in zip(found, PARTICLES, (1e-3, 3e-3, 0.02, 0.05, 0.02), strict=True):
         expected = np.array([in_time(fields, centre + at @ steps, *particle) for at in places])
         assert relative(ours, expected[..., bins]) < most
 

@@ -7,10 +7,10 @@ it then counts as noise, where the many rows of pure noise would hide it. e is t
 signal from outside the grid. An image can imitate that, so the misfit does not show it.
 
 The degrees of freedom df are the divergence of the fit, by a Monte Carlo probe (Girard 1989;
-Ramani, Blu and Unser 2008). It misses some, since the steps are few. But a fit that leaves less
-than the known noise σ has used at least k − ‖fit − b‖²/σ².
+Ramani, Blu and Unser 2008). α is lowered, with warm starts, until the score has stopped falling.
 
-α is lowered, with warm starts, until the score has stopped falling.
+The probe misses freedom at a small α, where the steps are too few. So α is never so small that the
+prior's gradient is far under that of the known noise.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ import numpy as np
 from mpirecon.forward.covariance import ROUNDING, SPARE_ROWS
 from mpirecon.forward.problem import Problem
 from mpirecon.forward.projection import projected
-from mpirecon.parameters import INFLATION, MARGIN_ERROR, TIE
+from mpirecon.parameters import INFLATION, LEAST_STRENGTH, TIE
 from mpirecon.runtime.arrays import Array
 from mpirecon.solvers.operands import Continuation
 
@@ -96,10 +96,11 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
     while alpha >= _LAST_ALPHA:
         step = _PROBE_SIZE * np.sqrt(np.mean(np.square(misfit))) + ROUNDING / 10
         (misfit, *probed), images, strength, outside, sigma = advance(alpha, step * probes)
+        rms = np.sqrt(np.mean(np.square(misfit)))
+        if path and is_white and strength * rms < LEAST_STRENGTH * sigma:
+            break
         freedom = max(freedom, np.sum((probed - misfit) * probes[1:]) / step / len(probed))
         misfits.append(misfit @ misfit)
-        if sigma:
-            freedom = max(freedom, len(b) - misfits[-1] / sigma**2)
         inflations.append(max(1 - freedom / (len(b) + spare), 0.02) ** (-2 * INFLATION))
 
         images = problem.inside(images).reshape(len(images), -1)
@@ -108,7 +109,7 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
         path.append(Validated(alpha, size * images[0], residual, share, outside))
 
         # All scores take the latest e, since a strong prior does not yet tell what lies outside.
-        scores = np.add(misfits, floor + (MARGIN_ERROR * outside) ** 2) * inflations
+        scores = np.add(misfits, floor + (problem.margin.error * outside) ** 2) * inflations
         lowest = scores.min()
         best = int(np.argmax(scores <= lowest + TIE * min(lowest, scores[0] - lowest)))
         if len(path) > best + _PATIENCE and strength < 1 / _DOMINANT and not is_square:

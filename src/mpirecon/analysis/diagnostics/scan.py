@@ -7,7 +7,7 @@ from mpirecon.choice.cross_validation import Validated
 from mpirecon.forward.denoised.cosines import fineness
 from mpirecon.forward.margin import WideWindows
 from mpirecon.forward.problem import Block, Problem
-from mpirecon.parameters import MARGIN_ERROR, MODEL_ERROR
+from mpirecon.parameters import MODEL_ERROR
 from mpirecon.runtime.diagnostics import Diagnostic, has_code
 
 _SHUFFLES = 100  # So one empty scan in a hundred passes for a faint one.
@@ -78,7 +78,7 @@ def _aliasing(block: Block) -> float:
 def _model_error(problem: Problem, fit: Validated) -> float:
     """What the grid, the prior and the extended system functions leave of the signal's norm."""
     aliasing = max(map(_aliasing, problem.blocks))
-    return float(np.linalg.norm([MODEL_ERROR, aliasing, MARGIN_ERROR * fit.outside]))
+    return float(np.linalg.norm([MODEL_ERROR, aliasing, problem.margin.error * fit.outside]))
 
 
 def _against_drift(problem: Problem) -> str:

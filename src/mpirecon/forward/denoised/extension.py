@@ -21,6 +21,7 @@ from mpirecon.forward.denoised.cosines import cosines, fineness, from_cosines
 from mpirecon.forward.denoised.particles import Fields, ParticleFunctions
 from mpirecon.forward.margin import Margin
 from mpirecon.parameters import (
+    ACROSS_DRIVES,
     FITTED_PLANES,
     MARGIN_PLANES,
     NUGGET,
@@ -61,31 +62,33 @@ def _kriging(known: Array, wanted: Array, length: float) -> Array:
     return np.asarray(weights, np.float32)
 
 
-def _fitted(values: Array, models: Array) -> Array:
+def _fitted(values: Array, models: Array, rho: float) -> Array:
     """Φc on all the planes of `models`, of which `values` has the first.
 
     Args:
         values: Complex (bins, channels, planes, the face's points).
         models: Φ, as (bins, models, more planes, the face's points).
+        rho: ρ, over a model's squared norm.
     """
     flat = models.reshape(*models.shape[:2], -1)
     known = flat[..., : values[0, 0].size]
     # The three coils' functions of one kind of particle are scaled together.
     # Their norm outside would shrink most the functions that a narrow grid hardly shows.
     squares = np.vecdot(known, known).real.reshape(len(flat), -1, 3).sum(axis=2).repeat(3, axis=1)
-    ridge = (RIDGE * squares[:, None] + 1e-30) * np.eye(squares.shape[1])
+    ridge = (rho * squares[:, None] + 1e-30) * np.eye(squares.shape[1])
     scores = known.conj() @ values.reshape(*values.shape[:2], -1).swapaxes(1, 2)
     blend = np.linalg.solve(known.conj() @ known.swapaxes(1, 2) + ridge, scores)
     fit = blend.astype(values.dtype).swapaxes(1, 2) @ flat
     return np.asarray(fit.reshape(*values.shape[:2], *models.shape[2:]))
 
 
-def _fill(wide: Array, models: Array | None, margin: Margin, lengths: Array) -> None:
+def _fill(wide: Array, models: Array | None, margin: Margin, lengths: Array, swept: Array) -> None:
     """Fills the margin of (bins, channels, z, y, x), axis by axis, so that the edges follow."""
     filled = [slice(count, -count or None) for count in margin.counts]
     for axis in np.flatnonzero(margin.counts):
         filled[axis], count = slice(None), margin.counts[axis]
-        depth = min(FITTED_PLANES, wide.shape[2 + axis] - 2 * count)
+        depth, rho = (FITTED_PLANES, RIDGE) if swept[axis] else ACROSS_DRIVES
+        depth = min(depth, wide.shape[2 + axis] - 2 * count)
         distances = np.array(margin.distances[axis])
         weights = _kriging(np.arange(1 - depth, 1), distances, lengths[axis])
         for outward in (1, -1):
@@ -96,7 +99,7 @@ def _fill(wide: Array, models: Array | None, margin: Margin, lengths: Array) -> 
             known = face[:, :, :depth].reshape(*face.shape[:2], depth, -1)
             mean = np.zeros((depth + count, 1), np.float32)
             if models is not None:
-                mean = _fitted(known, of_models.reshape(*models.shape[:2], depth + count, -1))
+                mean = _fitted(known, of_models.reshape(*models.shape[:2], depth + count, -1), rho)
             beyond = mean[..., depth:, :] + weights.T @ (known - mean[..., :depth, :])
             face[:, :, depth:] = beyond.reshape(face[:, :, depth:].shape)
 
@@ -124,6 +127,7 @@ def extended(matrix: Any, rows: Rows, shape: Shape, margin: Margin, fields: Fiel
     lengths = np.sqrt(5 / 3 / (wave_numbers + 1e-30))
     middle = [at - (size - 1) / 2 for at, size in zip(planes, shape, strict=True)]
     particles = ParticleFunctions(fields, middle) if fields else None
+    swept = fields.swept if fields else np.ones(3, bool)
     is_outside = 1 - margin.padded(np.ones(shape, np.float32))
     transform = margin.around(list(map(cosines, shape)))
     channel = np.unique(rows.channel, return_inverse=True)[1]
@@ -134,7 +138,7 @@ def extended(matrix: Any, rows: Rows, shape: Shape, margin: Margin, fields: Fiel
         parts = np.zeros((len(bins), channel.max() + 1, *wide_shape, 2), np.float32)
         parts[index] = margin.padded(from_cosines(matrix[at].toarray(), shape).reshape(-1, *shape))
         models = particles(bins) if particles and is_modelled else None
-        _fill(parts.view(np.complex64)[..., 0], models, margin, lengths)
+        _fill(parts.view(np.complex64)[..., 0], models, margin, lengths, swept)
         coefficients = along_axes(transform, parts[index] * is_outside).reshape(len(at), -1)
         least = _NEGLIGIBLE * np.linalg.norm(coefficients, axis=1, keepdims=True)
         return at, csr_array(coefficients * (np.abs(coefficients) > least))

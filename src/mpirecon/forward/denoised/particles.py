@@ -50,6 +50,11 @@ class Fields:
     centre: Array
     steps: Array
 
+    @property
+    def swept(self) -> Array:
+        """For each of z, y and x, whether a drive moves the field-free point along it."""
+        return np.asarray(np.abs(self.steps) @ np.abs(self.amplitudes) > 0)
+
     @classmethod
     def of(cls, scan: Scan) -> "Fields | None":
         """None unless the header tells of sine drives, the gradient and the grid's size."""

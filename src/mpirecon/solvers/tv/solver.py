@@ -9,8 +9,8 @@ u spares an edge once it has formed, so that an object keeps its height. w clear
 bias that noise and positivity leave. It is 0 over level = LEVEL·peak + NOISE_LEVEL·noise, so it
 does not pull on blood. `noise` is the amount in a voxel whose signal equals the misfit's RMS.
 
-The prior is not convex, so the iteration comes down from a larger λ. It starts with a small, even w.
-The data hardly see an even level, so without that the first steps would leave an arbitrary one.
+The prior is not convex, so the iteration comes down from a larger λ. It starts with a small, even
+w. The data hardly see an even level, so without that the first steps would leave an arbitrary one.
 
 w presumes that a part of the grid is empty. So the iteration ends with a few rounds without it, and
 their image is taken if it fills the grid with more than LEVEL·peak and fits clearly better. Neither
