@@ -109,7 +109,7 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
         path.append(Validated(alpha, size * images[0], residual, share, outside))
 
         # All scores take the latest e, since a strong prior does not yet tell what lies outside.
-        scores = np.add(misfits, floor + (problem.margin.error * outside) ** 2) * inflations
+        scores = np.add(misfits, floor + (problem.margin_error * outside) ** 2) * inflations
         lowest = scores.min()
         best = int(np.argmax(scores <= lowest + TIE * min(lowest, scores[0] - lowest)))
         if len(path) > best + _PATIENCE and strength < 1 / _DOMINANT and not is_square:

@@ -13,7 +13,6 @@ import numpy as np
 import scipy
 
 from mpirecon.acquisition.windows import Shape, Windows
-from mpirecon.parameters import MARGIN_ERROR
 from mpirecon.runtime.arrays import Array
 
 
@@ -33,11 +32,6 @@ class Margin:
     def counts(self) -> Shape:
         """Of the planes on either side."""
         return tuple(map(len, self.distances))
-
-    @property
-    def error(self) -> float:
-        """That of the signal from the margin, relative. With no particle model, it is all of it."""
-        return MARGIN_ERROR if self.trust == 1 else 1.0
 
     def wide(self, shape: Shape) -> Shape:
         return tuple(size + 2 * count for size, count in zip(shape, self.counts, strict=True))

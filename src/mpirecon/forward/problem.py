@@ -23,6 +23,7 @@ from mpirecon.forward.measured.snr import Snr
 from mpirecon.forward.measured.system import normalise
 from mpirecon.forward.operators import Factors, Matrix
 from mpirecon.io.images.space import Space
+from mpirecon.parameters import MARGIN_ERROR
 from mpirecon.runtime.arrays import Array
 from mpirecon.runtime.arrays import blocks as slices
 from mpirecon.runtime.diagnostics import Diagnostics
@@ -241,6 +242,14 @@ class Problem:
     def level_error(self) -> float:
         """The standard deviation of the image's level that the fit of the drift has left open."""
         return self._over_signal(lambda drift, shares: np.square(drift.modes.real @ shares).sum())
+
+    @property
+    def margin_error(self) -> float:
+        """The relative error of the signal from the margin.
+
+        Without a particle model, a patch's margin tells next to nothing of its neighbours' signal.
+        """
+        return 1.0 if self.margin.trust < 1 < self.patch_count else MARGIN_ERROR
 
     @property
     def shown(self) -> Space:

@@ -78,7 +78,7 @@ def _aliasing(block: Block) -> float:
 def _model_error(problem: Problem, fit: Validated) -> float:
     """What the grid, the prior and the extended system functions leave of the signal's norm."""
     aliasing = max(map(_aliasing, problem.blocks))
-    return float(np.linalg.norm([MODEL_ERROR, aliasing, problem.margin.error * fit.outside]))
+    return float(np.linalg.norm([MODEL_ERROR, aliasing, problem.margin_error * fit.outside]))
 
 
 def _against_drift(problem: Problem) -> str:

@@ -157,7 +157,7 @@ class Posterior:
         unseen = 0 if problem.referenced else min(problem.correction, DRIFT / 2)
         left = np.sqrt(len(misfit) * excess / (energy or 1))
         bounds = np.array(
-            [MODEL_ERROR, problem.margin.error * min(self.outside, 1), left]
+            [MODEL_ERROR, problem.margin_error * min(self.outside, 1), left]
         )  # Two SDs each.
         errors = np.square([*bounds / 2, problem.level_error, unseen]).sum()
         return noise + excess + ROUNDING**2 * energy, errors
@@ -199,7 +199,7 @@ class Posterior:
 
         # The model's error is taken to have the spectrum of any signal.
         powers = np.einsum("ij,ij->i", B, B).astype(float)
-        error = np.hypot(MODEL_ERROR / 2, margin.error * self.outside)
+        error = np.hypot(MODEL_ERROR / 2, self.problem.margin_error * self.outside)
         of_model = error**2 * (y @ y) * powers / powers.sum()
         hidden = HIDDEN * noise * x.size / powers.sum()
         local = VOXEL_ERROR**2 * _blurred(np.square(x, dtype=float))

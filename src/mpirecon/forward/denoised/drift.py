@@ -128,7 +128,7 @@ def _likeliest(fit: Linearised, kinds: Array) -> Array:
 
 
 def fitted(terms: Terms, linearised: Callable[[Array], Linearised]) -> Drift | None:
-    """The drift, or None if there is none, or one too large to be a drift.
+    """The drift, or None if there is none, or if its fit does not converge.
 
     Args:
         terms: Φ.
@@ -144,6 +144,8 @@ def fitted(terms: Terms, linearised: Callable[[Array], Linearised]) -> Drift | N
             return None
         if (theta - before) @ curvature @ (theta - before) < 1:
             break
+    else:  # The steps chase another error, such as that of the truncated operator.
+        return None
     if not etas.any():
         return None
     variances, vectors = np.linalg.eigh(covariance[np.ix_(etas > 0, etas > 0)])
