@@ -259,12 +259,9 @@ def test_another_tracer_is_no_retuned_receiver_even_between_coarse_voxels():
     assert image.concentration.sum() == pytest.approx(true, rel=0.04)
 
 
-UNTOLD = pytest.mark.xfail(strict=True, raises=AssertionError, reason="It is off, with no warning.")
-
-
 @pytest.mark.parametrize(
     ("name", "day", "referenced"),
-    [("c11", "fields", True), pytest.param("u19", "receiver", False, marks=UNTOLD)],
+    [("c11", "fields", True), ("u19", "receiver", False)],
     ids=["a faint bed", "noisy points at the border"],
 )
 def test_iron_that_a_drift_has_put_off_comes_with_a_warning(name, day, referenced):
@@ -380,9 +377,9 @@ def test_much_tracer_outside_the_grid_is_named(scanner):
     assert codes(scanner(scan([*VIALS, (14, 2, 0, 2.5, 400)])).warnings) == ["outside-grid"]
 
 
-@pytest.mark.xfail(strict=True, reason="An even level takes up the margin's error, and adds 29 %.")
-def test_a_little_tracer_outside_the_grid_changes_nothing(scanner, good):
-    image = scanner(scan([*VIALS, (14, 2, 0, 1.8, 20)]))
+@pytest.mark.parametrize(("x_mm", "mmol"), [(14, 20), (14, 60), (15, 30)])
+def test_a_little_tracer_outside_the_grid_changes_nothing(scanner, good, x_mm, mmol):
+    image = scanner(scan([*VIALS, (x_mm, 2, 0, 1.8, mmol)]))
     assert not image.warnings and image.concentration.sum() == pytest.approx(good[1], rel=0.05)
 
 

@@ -76,7 +76,7 @@ def test_the_factors_are_exact_on_their_directions_and_survive_a_file(
         model.factors.ut @ np.eye(len(model.rows)),
     )
     assert relative(ut @ ut.T, np.eye(len(ut))) < 1e-3
-    assert relative(ut @ A, model.s[:, None] * model.vt) < 1e-5
+    assert relative(ut @ A, model.s[:, None] * model.vt) < 3e-5  # In single precision.
     assert model.s[0] == pytest.approx(np.linalg.norm(A, 2), rel=0.1)
 
 

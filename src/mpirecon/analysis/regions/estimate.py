@@ -153,8 +153,9 @@ class Posterior:
         problem, misfit = self.problem, np.square(self.misfit, dtype=float)
         energy, noise = problem.y @ problem.y, max(white.sigma for white in problem.whitened) ** 2
         excess = max(misfit.mean() - noise, 0)
-        # A scan by itself shows that the scanner or the tracer has changed, but not its level.
-        unseen = 0 if problem.referenced else min(problem.correction, DRIFT / 2)
+        # A scan by itself shows that the scanner or the tracer has changed, but not its level. A
+        # reference shows that, but not the stretch of changed fields.
+        unseen = min(2 * problem.correction, DRIFT / 2) / (2 if problem.referenced else 1)
         left = np.sqrt(len(misfit) * excess / (energy or 1))
         bounds = np.array(
             [MODEL_ERROR, problem.margin_error * min(self.outside, 1), left]
