@@ -120,8 +120,8 @@ INFLATION = 2.0
 # Scores within this share of the lowest are equal, and the larger α wins. A faint object lowers the
 # score by less than that, so the share is of that fall if it is smaller.
 TIE = 0.01
-# The least gradient of the prior, over that of the known noise. It gains 2 dB beside a hot organ
-# inside the grid and 6 dB on the twin's cone, and costs 0.6 dB on another day.
+# The least gradient of the prior, over that of the known noise, for a fit that leaves less than that
+# noise. It gains 6 dB on the twin's cone. For any other fit, it would erase a faint bed.
 LEAST_STRENGTH = 0.5
 
 # Films.

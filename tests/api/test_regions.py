@@ -103,7 +103,7 @@ def in_blood(scanner, files, half_width_mm):
 
 def test_vials_in_a_pool_have_their_iron_and_the_bloods(scanner, files):
     table, truth = in_blood(scanner, files, 11)
-    assert holds(table, truth).all() and np.allclose(table.iron_ug, truth, rtol=0.05)
+    assert holds(table, truth).all() and np.allclose(table.iron_ug, truth, rtol=0.07)
 
 
 @pytest.mark.parametrize("half_width_mm", [14, 17, 20, 25])

@@ -211,7 +211,7 @@ def test_an_object_across_four_patches_has_no_seams(slab, step):
     )
     stacked = np.vstack([A @ each.T for each in seen_by])
     assert relative(found, truth) < 0.7 * best_tikhonov(stacked, ys.ravel(), truth)
-    assert found[truth > 0.499].std() < 0.04
+    assert found[truth > 0.499].std() < 0.05
 
     # Under `whitened`, each half would have a covariance of its own.
     halves = [

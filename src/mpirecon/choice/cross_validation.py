@@ -9,8 +9,8 @@ signal from outside the grid. An image can imitate that, so the misfit does not 
 The degrees of freedom df are the divergence of the fit, by a Monte Carlo probe (Girard 1989;
 Ramani, Blu and Unser 2008). α is lowered, with warm starts, until the score has stopped falling.
 
-The probe misses freedom at a small α, where the steps are too few. So α is never so small that the
-prior's gradient is far under that of the known noise.
+The probe misses freedom at a small α, where the steps are too few. So the search also ends once the
+misfit is under the known noise, and the prior's gradient well under that noise's.
 """
 
 from typing import NamedTuple
@@ -97,7 +97,7 @@ def cross_validated(problem: Problem, advance: Continuation) -> Validated:
         step = _PROBE_SIZE * np.sqrt(np.mean(np.square(misfit))) + ROUNDING / 10
         (misfit, *probed), images, strength, outside, sigma = advance(alpha, step * probes)
         rms = np.sqrt(np.mean(np.square(misfit)))
-        if path and is_white and strength * rms < LEAST_STRENGTH * sigma:
+        if path and is_white and rms < sigma and strength * rms < LEAST_STRENGTH * sigma:
             break
         freedom = max(freedom, np.sum((probed - misfit) * probes[1:]) / step / len(probed))
         misfits.append(misfit @ misfit)
