@@ -99,6 +99,9 @@ EDGE = 0.12
 # The cost of an amount where nothing is near, against 1 for a step. Without it, points lose several
 # dB to a background bias.
 SPARSITY = 4.0
+# w in the first round, everywhere. Without it, a false level has doubled the iron of a phantom.
+# At SPARSITY, a faint object never forms.
+FIRST_SPARSITY = 0.3
 # The share of the peak from which an amount costs nothing. At 0.025, blood that runs past the grid
 # is up to 10 % lower. At 0.012, a noisy scan's background bias can add 10 %.
 LEVEL = 0.015
@@ -120,8 +123,8 @@ INFLATION = 2.0
 # Scores within this share of the lowest are equal, and the larger α wins. A faint object lowers the
 # score by less than that, so the share is of that fall if it is smaller.
 TIE = 0.01
-# The least gradient of the prior, over that of the known noise, for a fit that leaves less than that
-# noise. It gains 6 dB on the twin's cone. For any other fit, it would erase a faint bed.
+# The least gradient of the prior, over that of the known noise, for a fit that leaves less than
+# that noise. It gains 6 dB on the twin's cone. For any other fit, it would erase a faint bed.
 LEAST_STRENGTH = 0.5
 
 # Films.

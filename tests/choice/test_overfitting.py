@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mpirecon
+import region_cases
 from cases import DEVELOPMENT, Case
 from codes import warns
 from days import DEVELOPMENT_DAYS, day_files
@@ -78,3 +79,13 @@ def test_a_quiet_slice_is_fitted_down_to_its_noise():
     calibration, scan, _ = day_files(case, "good", Path())
     scanner = mpirecon.Reconstructor(calibration)
     assert_near_the_best_alpha(scanner(scan), scanner, scan)
+
+
+@pytest.mark.filterwarnings("ignore::mpirecon.notices.DataWarning")
+def test_vials_are_not_fitted_far_under_their_known_noise(monkeypatch):
+    case = region_cases.Case("strong", 2045)
+    calibration, scan, _ = case.files(Path())
+    truth, bounded = stored_truth(scan, case.grid.shape), mpirecon.reconstruct(calibration, scan)
+    monkeypatch.setattr("mpirecon.choice.cross_validation.LEAST_STRENGTH", 0)
+    free = mpirecon.reconstruct(calibration, scan)
+    assert relative(bounded.concentration, truth) < 0.9 * relative(free.concentration, truth)

@@ -157,9 +157,8 @@ class Posterior:
         # reference shows that, but not the stretch of changed fields.
         unseen = min(2 * problem.correction, DRIFT / 2) / (2 if problem.referenced else 1)
         left = np.sqrt(len(misfit) * excess / (energy or 1))
-        bounds = np.array(
-            [MODEL_ERROR, problem.margin_error * min(self.outside, 1), left]
-        )  # Two SDs each.
+        imitated = problem.margin_error * min(self.outside, 1)
+        bounds = np.array([MODEL_ERROR, imitated, left])  # Two standard deviations each.
         errors = np.square([*bounds / 2, problem.level_error, unseen]).sum()
         return noise + excess + ROUNDING**2 * energy, errors
 

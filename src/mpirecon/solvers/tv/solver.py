@@ -26,7 +26,7 @@ from scipy import ndimage
 
 from mpirecon.forward.problem import Problem
 from mpirecon.forward.projection import by_blocks, projected
-from mpirecon.parameters import EDGE, LEVEL, LEVEL_GAIN, NOISE_LEVEL, SPARSITY
+from mpirecon.parameters import EDGE, FIRST_SPARSITY, LEVEL, LEVEL_GAIN, NOISE_LEVEL, SPARSITY
 from mpirecon.runtime.arrays import Array, blocks
 from mpirecon.runtime.progress import progress
 from mpirecon.runtime.threads import results_of
@@ -38,7 +38,6 @@ from mpirecon.solvers.tv.operator import CellOperator, RightVectors
 # For each round: a factor on the step, where long ones travel and short ones settle, and one on λ.
 _STRIDES = 3, 2, 1, 0.4, 0.1, 0.5, 1.5, 0.5, 0.1
 _DESCENT = 64, 16, 8, 4, 2, 1, 1, 1, 1
-_FIRST_W = 0.3  # From 0.05 on, it keeps out an even level. At SPARSITY, a faint object never forms.
 _TRIAL_STRIDES = 0.7, 0.7, 0.15  # Of the rounds without w. Longer steps stir up a false level.
 _STRONG_ALPHA = 0.02  # The descent starts no higher. Beyond it, small objects vanish.
 _WARM_STRIDES = 1, 0.15  # From one α to the next.
@@ -113,7 +112,7 @@ class TotalVariation:
         state, highest = TvIteration(self.operator, b), np.maximum(alphas, _STRONG_ALPHA)
         for index in np.arange(len(_STRIDES)).repeat(self.operator.effort):
             penalties = np.minimum(_DESCENT[index] * alphas, highest) * self.operator.unit
-            self._round(state, penalties, _STRIDES[index], None if index else _FIRST_W)
+            self._round(state, penalties, _STRIDES[index], None if index else FIRST_SPARSITY)
         return state
 
     def _without_w(
