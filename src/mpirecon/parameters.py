@@ -144,8 +144,11 @@ BLEND_ERROR = 1e-3
 # Of the concentration around a voxel. At 0.2, as many intervals hold, and they are a tenth wider.
 VOXEL_ERROR = 0.1
 # The variance of what a voxel may hide, over that of the amount whose signal equals the noise. At
-# 2, intervals hold 1 % more often, and those of strong scans are a tenth wider.
-HIDDEN = 1.0
+# 1, a noisy calibration's intervals hold too seldom. At 2, those of strong scans are 5 % wider.
+HIDDEN = 1.5
+# The iron that the prior may have erased, over its linear estimate from the misfit. At 1, the
+# intervals of a faint bed hold too seldom.
+ERASED = 2.0
 # The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
 BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a

@@ -25,6 +25,7 @@ from mpirecon.forward.problem import Problem
 from mpirecon.parameters import (
     BLUR,
     DRIFT,
+    ERASED,
     HIDDEN,
     LEVEL,
     MISSING_LEVEL,
@@ -166,7 +167,7 @@ class Posterior:
         """By how much the concentration may be too low everywhere, as (images, tracers).
 
         The receiver hardly sees a level that goes on past the grid, so it reads low or is cleared.
-        It shows in the margin, all along the border, or in what was cleared, unless the noise hides
+        It shows in the margin, on the border, or in what was cleared, unless the noise hides
         it. A scan without blood gives such hints too, under LEVEL·peak, so those count for less.
 
         Args:
@@ -184,8 +185,9 @@ class Posterior:
         seen = np.minimum(scales * outside, np.quantile(images, 0.75, _SPACE))  # Not of an organ.
         is_border = np.ones(images.shape[-3:], bool)
         is_border[*(slice(1, -1) if count else slice(None) for count in margin.counts)] = False
-        if is_border.any():
-            seen = np.maximum(seen, np.quantile(images[..., is_border], 0.25, axis=-1))
+        if is_border.any():  # A long body crosses two faces, and fills half of the grid.
+            border = np.quantile(images[..., is_border], 0.75, axis=-1)
+            seen = np.maximum(seen, np.minimum(border, np.median(images, _SPACE)))
 
         hint = np.hypot(hidden, seen + scales * self.cleared)
         doubt = hint / np.maximum(LEVEL * peak, hint + 1e-300)
@@ -228,7 +230,8 @@ class Posterior:
         least, relative = self._variances
         noise = np.maximum(noise**2, least)
         sizes, kriged = shares.sum(axis=_SPACE), self._kriged(shares, float(np.median(noise)))
-        erased = 0 if film else np.maximum(kriged.shift, 0).reshape(len(self.image), len(shares))
+        shift = kriged.shift.reshape(len(self.image), len(shares))
+        erased = 0 if film else ERASED * np.maximum(shift, 0)
 
         peak, parts = float(images.max()), []
         for at in blocks(len(images), 64 * images[0].size):
