@@ -149,7 +149,7 @@ HIDDEN = 1.5
 # The iron that the prior may have erased, over its linear estimate from the misfit. At 1, the
 # intervals of a faint bed hold too seldom.
 ERASED = 2.0
-# The SD of the image's blur, in voxels. At 1, labels that cut through tracer are a third wider.
+# The least SD of the image's blur, in voxels. At 1, labels that cut tracer are a third wider.
 BLUR = 0.7
 # How much more a small object has lost across its border than a deconvolution moves back. With a
 # fixed factor of 2, tight labels hold less often, and those that cut through tracer are wider.

@@ -40,6 +40,7 @@ _Z_95, _Z_LIMIT = 1.96, 3.29  # The second is Currie's (1968), for errors of 5 %
 _MOST_DIRECTIONS, _MOST_ENTRIES = 3000, 1e8  # Of B. They bound the time and the memory.
 _ANY = 100.0  # SDs of the noise, beyond all the iron that is seen: no limit in effect.
 _ROUNDS = 5  # Of the deconvolution. From 3 to 10, as many intervals hold.
+_FWHM = 2.355  # Of a Gaussian, in standard deviations.
 _SPACE = (-3, -2, -1)
 
 
@@ -66,15 +67,15 @@ class _Kriged(NamedTuple):
         return np.asarray(self.constant + np.outer(noise, self.of_noise) + of_images)
 
 
-def _blurred(volumes: Array) -> Array:
-    return np.asarray(scipy.ndimage.gaussian_filter(volumes, BLUR, mode="nearest", axes=_SPACE))
+def _blurred(volumes: Array, blur: float = BLUR) -> Array:
+    return np.asarray(scipy.ndimage.gaussian_filter(volumes, blur, mode="nearest", axes=_SPACE))
 
 
 def _sums(volumes: Array, shares: Array) -> Array:
     return np.tensordot(volumes, shares, (_SPACE, _SPACE))
 
 
-def spill_over(images: Array, shares: Array) -> Array:
+def spill_over(images: Array, shares: Array, blur: float = BLUR) -> Array:
     """What each region gains when Richardson and Lucy's iteration undoes the blur of the images.
 
     So nothing moves across a border that has no iron near it, or the same level on both sides. A
@@ -84,10 +85,11 @@ def spill_over(images: Array, shares: Array) -> Array:
     Args:
         images: Nonnegative, as (..., z, y, x).
         shares: Of each voxel that each region fills, as (regions, z, y, x).
+        blur: Its standard deviation, in voxels.
     """
     sharp = images
     for _ in range(_ROUNDS):
-        sharp = sharp * _blurred(images / (_blurred(sharp) + 1e-30))
+        sharp = sharp * _blurred(images / (_blurred(sharp, blur) + 1e-30), blur)
     iron, moved = _sums(images, shares), _sums(sharp - images, shares)
     r = np.abs(moved) / np.maximum(iron, 2 * np.abs(moved) + 1e-30)
     return np.asarray(np.maximum(moved * (1 + SPILL * r), -iron))
@@ -163,6 +165,18 @@ class Posterior:
         errors = np.square([*bounds / 2, problem.level_error, unseen]).sum()
         return noise + excess + ROUNDING**2 * energy, errors
 
+    @cached_property
+    def _blur(self) -> float:
+        """The SD of the image's blur in voxels. It grows once the noise hides singular vectors.
+
+        Those that show, as Wiener's filter counts them, resolve as many equal parts of the grid.
+        """
+        B, inside = self._linearised[0], self.problem.margin.inside(self.image)
+        signals = np.einsum("ij,ij->i", B, B) * np.mean(np.square(inside, dtype=float))
+        parts = np.sum(signals / (signals + self._variances[0] + 1e-300))
+        axes = max(np.count_nonzero(np.array(inside.shape[1:]) > 1), 1)
+        return float(max(BLUR, (inside.size / max(parts, 1)) ** (1 / axes) / _FWHM))
+
     def _missing_level(self, images: Array, peak: float) -> Array:
         """By how much the concentration may be too low everywhere, as (images, tracers).
 
@@ -236,7 +250,7 @@ class Posterior:
         peak, parts = float(images.max()), []
         for at in blocks(len(images), 64 * images[0].size):
             frames = np.asarray(images[at], float)
-            iron, spilled = _sums(frames, shares), spill_over(frames, shares)
+            iron, spilled = _sums(frames, shares), spill_over(frames, shares, self._blur)
             variance, if_empty = kriged.variances(frames, noise[at]).reshape(2, *iron.shape)
             level = self._missing_level(frames, peak)
             # Less often a level is too high, and never by more than there is.
