@@ -12,7 +12,7 @@ import vials
 from codes import codes
 from mpirecon import InputError
 from mpirecon.acquisition.layout import Crop
-from mpirecon.analysis.regions.estimate import kriging_weights, spill_over
+from mpirecon.analysis.regions.estimate import kriging_weights, spill_over, strayed
 from mpirecon.analysis.regions.kinetics import kinetic_maps
 from mpirecon.analysis.regions.labels import Labels
 from mpirecon.analysis.regions.objects import objects
@@ -48,6 +48,16 @@ def test_spill_over_has_the_sign_of_the_loss_and_even_tracer_has_none():
     lost = image[~disc].sum()
     assert np.allclose(spill_over(image, shares), [lost, -lost], rtol=0.5)
     assert np.allclose(spill_over(np.ones_like(image), shares), 0)
+
+
+def test_only_a_noisy_image_may_have_taken_unlabelled_iron_from_a_region_nearby():
+    shares, image = np.zeros((2, 1, 40, 40), np.float32), np.zeros((1, 40, 40))
+    shares[0, 0, 10, 10] = shares[1, 0, 30, 30] = 1
+    image[0, 10, [10, 13]] = 5, 2
+    blur = 2 * BLUR
+    expected = 2 * np.exp(-0.5 * (3 / (2 * blur)) ** 2)
+    assert strayed(image, shares, blur) == pytest.approx([expected, 0], abs=1e-3)
+    assert not strayed(image, shares, BLUR).any()
 
 
 @pytest.mark.parametrize(("unit", "per_mm"), [("mm", 1), ("meter", 1e-3), ("micron", 1e3)])

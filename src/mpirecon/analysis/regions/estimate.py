@@ -95,6 +95,19 @@ def spill_over(images: Array, shares: Array, blur: float = BLUR) -> Array:
     return np.asarray(np.maximum(moved * (1 + SPILL * r), -iron))
 
 
+def strayed(images: Array, shares: Array, blur: float) -> Array:
+    """The unlabelled iron near each region, which a noisy image may have taken from it.
+
+    The prior then spreads an object into a wide terrace, which no deconvolution brings back. Near
+    is within a Gaussian of twice the blur, and the iron counts as far as that exceeds `BLUR`.
+    The arguments are those of `spill_over`.
+    """
+    near = _blurred(shares, 2 * blur)
+    near /= near.max(axis=_SPACE, keepdims=True) + 1e-30
+    unlabelled = np.maximum(1 - shares.sum(axis=0), 0)
+    return np.asarray(min(blur / BLUR - 1, 1) * _sums(images * unlabelled, near))
+
+
 def kriging_weights(B: Array, noise: Array, voxels: Array, modes: Array, v: Array) -> Array:
     """g = (BDBᵀ + C)⁻¹BDv for each row of v, with C = diag(noise), D = diag(voxels) + MᵀM.
 
@@ -256,7 +269,8 @@ class Posterior:
             # Less often a level is too high, and never by more than there is.
             false = np.minimum(level / 3, np.median(frames, _SPACE))[..., None] * sizes
             missing = level[..., None] * sizes
-            biases = np.broadcast_arrays(erased, spilled, missing, -false, bound * iron)
+            stray = strayed(frames, shares, self._blur)
+            biases = np.broadcast_arrays(erased, spilled, stray, missing, -false, bound * iron)
             squared = _Z_95**2 * (variance + relative * iron**2)
             below = np.sqrt(squared + np.square(np.minimum(biases, 0)).sum(axis=0))
             above = np.sqrt(squared + np.square(np.maximum(biases, 0)).sum(axis=0))
