@@ -186,8 +186,8 @@ class Posterior:
         """
         B, inside = self._linearised[0], self.problem.margin.inside(self.image)
         signals = np.einsum("ij,ij->i", B, B) * np.mean(np.square(inside, dtype=float))
-        parts = np.sum(signals / (signals + self._variances[0] + 1e-300))
-        axes = max(np.count_nonzero(np.array(inside.shape[1:]) > 1), 1)
+        parts = float(np.sum(signals / (signals + self._variances[0] + 1e-300)))
+        axes = max(sum(size > 1 for size in inside.shape[1:]), 1)
         return float(max(BLUR, (inside.size / max(parts, 1)) ** (1 / axes) / _FWHM))
 
     def _missing_level(self, images: Array, peak: float) -> Array:
